@@ -1,0 +1,35 @@
+"""Online resource allocation as a Gymnasium environment. Importing this registers DynAlloc-v0."""
+
+import gymnasium
+
+from dynalloc_env.errors import DynAllocWarning, InputError
+from dynalloc_env.lp.solve import Solution, hindsight, solve_lp
+from dynalloc_env.model.arrivals import Arrivals
+from dynalloc_env.model.forecast import Forecast
+from dynalloc_env.model.instance import Instance
+from dynalloc_env.model.market import Market
+from dynalloc_env.readers.log_writer import save_log
+from dynalloc_env.scenarios.base import Scenario
+from dynalloc_env.scenarios.registry import make_scenario
+
+__version__ = "0.1.0"
+__all__ = [
+    "Arrivals",
+    "DynAllocWarning",
+    "Forecast",
+    "InputError",
+    "Instance",
+    "Market",
+    "Scenario",
+    "Solution",
+    "hindsight",
+    "make_scenario",
+    "save_log",
+    "solve_lp",
+]
+
+gymnasium.register(
+    id="DynAlloc-v0",
+    entry_point="dynalloc_env.envs.single:DynAllocEnv",
+    vector_entry_point="dynalloc_env.envs.vector:DynAllocVectorEnv",
+)

@@ -1,0 +1,171 @@
+"""DynAlloc-v0: one episode at a time, one customer a step."""
+
+import operator
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from dynalloc_env.arrays import Array, Observation
+from dynalloc_env.envs.observation import (
+    capacity_shares,
+    closing_observation,
+    customer_rows,
+    observation_space,
+)
+from dynalloc_env.errors import InputError, unknown_name
+from dynalloc_env.model.capacity import share_per_unit, slack_of
+from dynalloc_env.model.instance import Instance, entry_rows, span
+from dynalloc_env.model.market import market_for
+from dynalloc_env.scenarios.base import draw
+from dynalloc_env.scenarios.registry import make_scenario
+
+RENDER_MODES = ["ansi", "rgb_array"]
+_BLOCK_CUSTOMERS = 256
+_BLOCK_FLOATS = 2**18
+
+
+class DynAllocEnv(gymnasium.Env[Observation, Any]):
+    """Action 0 rejects the customer, and action o + 1 takes option o.
+
+    `market` is what an agent may know. `instance` is the episode, future included: it is there
+    for the hindsight LP, never for an agent.
+
+    A NumPy call costs about as much as a whole step may, so observations are prepared for a block
+    of customers at once and handed out as rows, no two of which overlap.
+    """
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
+
+    def __init__(
+        self, scenario: Any = "packing", render_mode: str | None = None, **parameters: Any
+    ) -> None:
+        if render_mode is not None and render_mode not in RENDER_MODES:
+            raise unknown_name("render_mode", render_mode, RENDER_MODES)
+        self.render_mode = render_mode
+        self.scenario = make_scenario(scenario, **parameters)
+        self.market = self.scenario.market
+        self.observation_space = observation_space(self.market)
+        self._options = self.market.n_options
+        self.action_space = gymnasium.spaces.Discrete(self._options + 1)
+        width = self._options * self.market.n_resources + self.market.n_groups
+        self._block_size = max(1, min(_BLOCK_CUSTOMERS, _BLOCK_FLOATS // width))
+        self._instance: Instance | None = None
+        self._running = False
+
+    @property
+    def instance(self) -> Instance:
+        if self._instance is None:
+            raise ResetNeeded("There is no episode yet. Call reset() first.")
+        return self._instance
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        super().reset(seed=seed)
+        for key in options or ():
+            if key != "instance":
+                raise unknown_name("reset option", key, ["instance"])
+        if options:
+            instance = options["instance"]
+            self.market = market_for(self.scenario.market, instance)
+        else:
+            instance, self.market = draw(self.scenario, self.np_random), self.scenario.market
+        self._instance, self._running, self._revenue = instance, True, 0.0
+        self._left: list[float] = instance.capacities.tolist()
+        self._slack = slack_of(instance.capacities)
+        self._per_unit = share_per_unit(instance.capacities)
+        self._per_unit_list: list[float] = self._per_unit.tolist()
+        self._shares = capacity_shares(instance.capacities, self._per_unit)
+        # While this much of a resource is left, every option fits, and no mask changes.
+        self._plenty: list[float] = (self.market.usage_scale * 1.000001).tolist()
+        self._load_block(0)
+        return self._observe(), {"revenue": 0.0, "infeasible": False}
+
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        if not self._running:
+            raise ResetNeeded("The episode is over, or has not begun. Call reset() first.")
+        try:
+            choice = operator.index(action)
+        except TypeError:
+            choice = -1
+        if not 0 <= choice <= self._options:
+            raise InputError(
+                f"The action must be a whole number from 0 to {self._options}, not {action!r}."
+            )
+        reward, infeasible = 0.0, False
+        if choice:
+            if self._masks.item(self._row, choice):
+                reward = self._serve(self._row * self._options + choice - 1)
+            else:
+                infeasible = True
+        self._row += 1
+        if self._row >= self._block_length:
+            self._load_block(self._block_start + self._block_length)
+            self._running = self._block_length > 0
+        info = {"revenue": self._revenue, "infeasible": infeasible}
+        return self._observe(), reward, not self._running, False, info
+
+    def action_masks(self) -> Array:
+        """Return (q + 1,) booleans: reject, and each option that fits."""
+        if self.instance.n_customers == 0 or not self._running:
+            return np.arange(self._options + 1) == 0
+        mask: Array = self._masks[self._row].astype(bool)
+        return mask
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            return None
+        from dynalloc_env.envs.rendering import render
+
+        mask = self.action_masks()
+        return render(self.render_mode, self.market, self._observe(), mask, self._revenue)
+
+    def _observe(self) -> Observation:
+        row = self._row
+        if row >= self._block_length:
+            return closing_observation(self.market, self._shares.copy())
+        return {
+            "time": self._times[row],
+            "capacity": self._shares.copy(),
+            "value": self._values[row],
+            "usage": self._usage[row],
+            "group": self._groups[row],
+            "action_mask": self._masks[row].copy(),
+        }
+
+    def _load_block(self, start: int) -> None:
+        stop = min(start + self._block_size, self.instance.n_customers)
+        self._block_start, self._block_length, self._row = start, stop - start, 0
+        self._block = span(self.instance, start, stop)
+        rows = customer_rows(self.market, self._block)
+        self._times, self._values = rows["time"], rows["value"]
+        self._usage, self._groups = rows["usage"], rows["group"]
+        # Users may write to what they were handed, so the reward comes from a copy.
+        self._rewards = self._values.copy()
+        self._entry_rows = entry_rows(self._block)
+        self._masks = np.ones((stop - start, self._options + 1), np.int8)
+        self._update_masks()
+
+    def _update_masks(self) -> None:
+        block = self._block
+        fits = block.values > 0
+        too_much = block.amounts > (self._slack + self._left)[block.resources]
+        fits.ravel()[self._entry_rows[too_much]] = False
+        self._masks[:, 1:] = fits
+
+    def _serve(self, option_row: int) -> float:
+        block, left, shares = self._block, self._left, self._shares
+        first, stop = block.starts.item(option_row), block.starts.item(option_row + 1)
+        scarce = False
+        for i, amount in zip(  # noqa: B905  (the keyword alone costs a tenth of a step)
+            block.resources[first:stop].tolist(), block.amounts[first:stop].tolist()
+        ):
+            left[i] = rest = left[i] - amount
+            shares[i] = rest * self._per_unit_list[i] if rest > 0 else 0.0
+            scarce = scarce or rest < self._plenty[i]
+        if scarce:
+            self._update_masks()
+        self._revenue += block.values.item(option_row)
+        return float(self._rewards.item(option_row))

@@ -1,0 +1,30 @@
+"""The error and the warning that users see, and help with wording them."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A file, parameter or argument is wrong. The message says where, and what to do."""
+
+
+class DynAllocWarning(UserWarning):
+    """The work goes on, but its result may not be what the user expects."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, DynAllocWarning, stacklevel=3)
+
+
+def near_match(name: str, valid: Iterable[str]) -> str:
+    """Return " Did you mean 'x'?" for the valid name closest to `name`, or nothing."""
+    by_lower_case = {candidate.lower(): candidate for candidate in valid}
+    matches = difflib.get_close_matches(name.lower()[:200], by_lower_case, n=1)
+    return f" Did you mean {by_lower_case[matches[0]]!r}?" if matches else ""
+
+
+def unknown_name(kind: str, name: str, valid: Iterable[str]) -> InputError:
+    names = list(valid)
+    choices = f"Choose from: {', '.join(names)}." if names else "None is accepted here."
+    return InputError(f"Unknown {kind} {name!r}.{near_match(name, names)} {choices}")

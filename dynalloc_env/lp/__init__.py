@@ -1,0 +1,1 @@
+"""The allocation LP and its prices, behind `solve.solve_lp`."""

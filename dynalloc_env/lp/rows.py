@@ -1,0 +1,27 @@
+"""Operations on one sparse row of usage, for use inside kernels.
+
+Indices are made unsigned, which spares Numba's check for negative ones in the innermost loops.
+"""
+
+import numpy as np
+
+from dynalloc_env.arrays import Array, Floats, Ints
+from dynalloc_env.compiled import inlined
+
+
+@inlined
+def priced(starts: Ints, resources: Array, amounts: Floats, row: int, prices: Floats) -> float:
+    """Return the row's usage · prices."""
+    total = 0.0
+    for k in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+        total += amounts[k] * prices[np.uint32(resources[k])]
+    return total
+
+
+@inlined
+def add_usage(
+    starts: Ints, resources: Array, amounts: Floats, row: int, times: float, totals: Floats
+) -> None:
+    """Add `times` × the row's usage to `totals`."""
+    for k in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+        totals[np.uint32(resources[k])] += times * amounts[k]

@@ -1,0 +1,104 @@
+"""The one function through which every allocation LP is solved."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dynalloc_env.arrays import Floats
+from dynalloc_env.errors import InputError, unknown_name, warn
+from dynalloc_env.model.instance import Instance, checked_array
+from dynalloc_env.parameters import check_positive
+
+SOLVERS = ("auto", "highs")
+CERTIFIED_GAP = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A feasible allocation, and prices that bound every other one. In the instance's units."""
+
+    value: float  # what `allocation` earns
+    prices: Floats  # (m,) the LP's dual prices
+    allocation: Floats  # (n, q) the share of each customer that each option gets
+    bound: float  # no allocation earns more
+    solver: str  # "structured" or "highs": the one that found it
+
+    @property
+    def gap(self) -> float:
+        """The share of `bound` by which `value` may fall short of the optimum."""
+        return max(0.0, 1 - self.value / self.bound) if self.bound > 0 else 0.0
+
+
+def hindsight(
+    instance: Instance, *, integer: bool = False, time_limit: float = 10.0, solver: str = "auto"
+) -> Solution:
+    """Return the best allocation with the whole episode known: LP (1) of Jaillet and Lu.
+
+    With `integer`, each customer gets a whole option or none. That search stops after
+    `time_limit` seconds and reports its `gap`; the prices are still the LP's.
+    """
+    check_positive("time_limit", time_limit)
+    relaxed = solve_lp(instance, solver=solver)
+    if not integer or relaxed.bound == 0:
+        return relaxed
+    from dynalloc_env.lp.highs import solve_integer
+
+    allocation, bound = solve_integer(instance, relaxed.allocation, time_limit)
+    value = float((allocation * instance.values).sum())
+    bound = max(value, min(bound, relaxed.bound))
+    return replace(relaxed, value=value, allocation=allocation, bound=bound, solver="highs")
+
+
+def solve_lp(
+    instance: Instance,
+    *,
+    capacities: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    warm_start: ArrayLike | None = None,
+    solver: str = "auto",
+) -> Solution:
+    """Maximise the value of the options taken, within capacity and one option per customer.
+
+    capacities: (m,), in place of the instance's.
+    weights: (n,); customer j counts as `weights[j]` identical customers.
+    warm_start: (m,) prices near the answer. They save time, and do not change the value.
+    solver: "auto" uses the structured engine where it is the faster, and HiGHS otherwise or where
+        the engine's answer cannot be certified. "highs" always uses HiGHS.
+    """
+    if not isinstance(instance, Instance):
+        raise InputError(f"Expected an Instance, not {type(instance).__name__}.")
+    if solver not in SOLVERS:
+        raise unknown_name("solver", solver, SOLVERS)
+    n, m = instance.n_customers, instance.n_resources
+    limits = _vector("capacities", instance.capacities if capacities is None else capacities, m)
+    counts = np.ones(n) if weights is None else _vector("weights", weights, n)
+    start = None if warm_start is None else _vector("warm_start", warm_start, m)
+
+    # Imported here, so that only those who solve an LP wait for Numba or SciPy to load.
+    from dynalloc_env.lp import structured
+    from dynalloc_env.lp.certificate import certify
+
+    if solver == "auto" and structured.is_faster(instance):
+        found = structured.solve(instance, limits, counts, start)
+        if found is not None:
+            solution = Solution(*certify(instance, limits, counts, *found), "structured")
+            if solution.gap <= CERTIFIED_GAP:
+                return solution
+    from dynalloc_env.lp import highs
+
+    found = highs.solve(instance, limits, counts)
+    solution = Solution(*certify(instance, limits, counts, *found), "highs")
+    if solution.gap > CERTIFIED_GAP:
+        warn(
+            f"An LP was solved only to a relative gap of {solution.gap:.1e}, so its value may be "
+            "that much too low. Look for values or amounts many orders of magnitude apart."
+        )
+    return solution
+
+
+def _vector(name: str, data: ArrayLike, length: int) -> Floats:
+    vector = checked_array(name, data, "(k,)")
+    if len(vector) != length:
+        raise InputError(f"{name} must have {length} entries, not {len(vector)}.")
+    return vector

@@ -1,0 +1,1 @@
+"""The problem data: an episode, and what is public about it."""

@@ -1,0 +1,172 @@
+"""The distribution of a customer's arrival time over the horizon."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dynalloc_env.arrays import Floats, frozen, quotient
+from dynalloc_env.errors import InputError, near_match
+from dynalloc_env.parameters import read_number
+
+_KNOTS = 2049
+_LEAST_MASS = 0.01
+
+
+class Arrivals:
+    """A CDF on [0, 1], linear between the knots `(times[k], shares[k])`.
+
+    A repeated time is a jump, as in a log that stamps many customers with the same day.
+    """
+
+    def __init__(self, times: ArrayLike = (0.0, 1.0), shares: ArrayLike = (0.0, 1.0)) -> None:
+        self.times: Floats = frozen(np.array(times))
+        self.shares: Floats = frozen(np.array(shares))
+        for knots in (self.times, self.shares):
+            if (
+                knots.shape != (self.times.size,)
+                or knots.size < 2
+                or (knots[0], knots[-1]) != (0, 1)
+                or not (np.diff(knots) >= 0).all()
+            ):
+                raise InputError("Arrival times and shares must be as many, and rise from 0 to 1.")
+
+    def cdf(self, times: ArrayLike) -> Floats:
+        """Return the share of customers who arrive at or before each time."""
+        return np.asarray(np.interp(times, self.times, self.shares))
+
+    def cdf_before(self, times: ArrayLike) -> Floats:
+        """Return the share who arrive strictly before each time. It differs at a jump."""
+        return _first_reach(times, self.times, self.shares)
+
+    def ppf(self, shares: ArrayLike) -> Floats:
+        """Return the earliest time by which each share of the customers has arrived."""
+        return _first_reach(shares, self.shares, self.times)
+
+    def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        """Draw `count` times, in ascending order."""
+        draws = rng.random(count)
+        draws.sort()
+        return draws if len(self.times) == 2 else np.interp(draws, self.shares, self.times)
+
+
+def _first_reach(points: ArrayLike, xs: Floats, ys: Floats) -> Floats:
+    """Interpolate, taking the first of the knots that share an x. np.interp takes the last."""
+    at = np.asarray(points, dtype=np.float64)
+    upper = np.clip(np.searchsorted(xs, at), 1, len(xs) - 1)
+    short = np.clip(quotient(xs[upper] - at, xs[upper] - xs[upper - 1], 1.0), 0, 1)
+    return np.asarray(ys[upper] - short * (ys[upper] - ys[upper - 1]))
+
+
+def from_cdf(cdf: Callable[[Floats], Floats]) -> Arrivals:
+    times = np.linspace(0, 1, _KNOTS)
+    return _normalised(times, cdf(times))
+
+
+def from_past_times(times: Floats) -> Arrivals:
+    """Return the empirical distribution of times that are shares of the horizon."""
+    distinct, counts = np.unique(times, return_counts=True)
+    return _steps(distinct, counts.astype(np.float64))
+
+
+def mixture(parts: Sequence[Arrivals], weights: Floats) -> Arrivals:
+    if all(part is parts[0] for part in parts):
+        return parts[0]
+    times = np.unique(np.concatenate([part.times for part in parts]))
+    sides = np.zeros((len(times), 2))
+    for part, weight in zip(parts, weights, strict=True):
+        sides += weight * np.column_stack([part.cdf_before(times), part.cdf(times)])
+    return _normalised(np.repeat(times, 2), sides.ravel())
+
+
+def as_arrivals(source: Any) -> Arrivals:
+    """Read what a user may give as `arrivals`.
+
+    That is an Arrivals, a frozen scipy.stats distribution, its name as in "beta(2, 5)" or
+    "beta:a=2,b=5", or past arrival times. None is the uniform distribution.
+    """
+    if isinstance(source, Arrivals):
+        return source
+    if source is None or (isinstance(source, str) and source == "uniform"):
+        return Arrivals()
+    if isinstance(source, str):
+        return _from_distribution(_named_distribution(source))
+    if hasattr(source, "cdf") and hasattr(source, "support"):
+        return _from_distribution(source)
+    try:
+        times = np.array(source, dtype=np.float64)
+    except (TypeError, ValueError):
+        times = np.empty(0)
+    if times.ndim != 1 or len(times) == 0 or not np.isfinite(times).all():
+        raise InputError(
+            "arrivals must be a frozen scipy.stats distribution, a name such as 'beta(2, 5)', "
+            "or a list of finite past arrival times."
+        )
+    if times.min() < 0 or times.max() > 1:
+        times = quotient(times - times.min(), np.ptp(times))
+    return from_past_times(times)
+
+
+def _normalised(times: Floats, cumulative: Floats) -> Arrivals:
+    rising = np.maximum.accumulate(cumulative - cumulative[0])
+    return Arrivals(times, rising / rising[-1])
+
+
+def _steps(times: Floats, masses: Floats) -> Arrivals:
+    levels = np.repeat(np.concatenate([[0.0], np.cumsum(masses)]), 2)
+    return _normalised(np.concatenate([[0.0], np.repeat(times, 2), [1.0]]), levels)
+
+
+def _from_distribution(distribution: Any) -> Arrivals:
+    """Stretch a bounded support that leaves [0, 1] over it; cut an unbounded one to [0, 1]."""
+    try:
+        low, high = map(float, distribution.support())
+    except (TypeError, ValueError):
+        low = high = np.nan
+    if not low < high:
+        raise InputError("arrivals: the distribution's parameters are missing or not valid.")
+    bounded = np.isfinite(high - low)
+    if not bounded or (low >= 0 and high <= 1):
+        low, high = 0.0, 1.0
+    if hasattr(distribution, "pmf") and not hasattr(distribution, "pdf"):
+        if not bounded or high - low > 1e6:
+            raise InputError("arrivals: a discrete distribution needs at most 1,000,000 values.")
+        points = np.arange(low, high + 1)
+        return _steps((points - low) / (high - low), distribution.pmf(points))
+    first, last = distribution.cdf([low, high])
+    if not last - first >= _LEAST_MASS:
+        raise InputError(
+            "arrivals: the distribution has almost no mass in [0, 1]. Times are shares of the "
+            "horizon, so set its loc and scale to match."
+        )
+    # Quantiles join the even grid, so that a sharp peak is followed closely too.
+    quantiles = (distribution.ppf(np.linspace(first, last, _KNOTS)[1:-1]) - low) / (high - low)
+    times = np.union1d(np.linspace(0, 1, _KNOTS), np.clip(quantiles, 0, 1))
+    return _normalised(times, distribution.cdf(low + times * (high - low)))
+
+
+def _named_distribution(text: str) -> Any:
+    from scipy import stats
+
+    name, _, rest = re.sub(r"\((.*)\)$", r":\1", text.strip()).partition(":")
+    kinds = (stats.rv_continuous, stats.rv_discrete)
+    families = {key: value for key, value in vars(stats).items() if isinstance(value, kinds)}
+    if name not in families:
+        raise InputError(
+            f"arrivals: scipy.stats has no distribution {name!r}.{near_match(name, families)} "
+            "Write for example arrivals='beta(2, 5)'."
+        )
+    pairs = [item.rpartition("=") for item in rest.split(",") if item.strip()]
+    numbers = [(key.strip(), read_number(value)) for key, _, value in pairs]
+    usage = f"{name} takes these numbers: {families[name].shapes or 'none'}, then loc and scale."
+    if any(number is None for _, number in numbers):
+        raise InputError(f"arrivals={text!r}: {usage}")
+    try:
+        return families[name](
+            *[number for key, number in numbers if not key],
+            **{key: number for key, number in numbers if key},
+        )
+    except TypeError as error:
+        raise InputError(f"arrivals={text!r}: {usage}") from error

@@ -1,0 +1,254 @@
+"""One episode, future included."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dynalloc_env.arrays import Array, Floats, Ints, frozen, starts_of
+from dynalloc_env.errors import InputError
+from dynalloc_env.limits import check_size
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Instance:
+    """The n customers of one episode, each with up to q options over m resources. Immutable.
+
+    Usage is sparse. Option o of customer j is row r = j·q + o, and uses `amounts[k]` of
+    `resources[k]` for each k in `range(starts[r], starts[r + 1])`.
+    """
+
+    times: Floats  # (n,) shares of the horizon, ascending
+    values: Floats  # (n, q); 0 means no such option
+    groups: Ints  # (n,)
+    starts: Ints  # (n·q + 1,)
+    resources: Array  # (entries,) int32
+    amounts: Floats  # (entries,)
+    capacities: Floats  # (m,)
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        raise TypeError("Build an Instance with Instance.from_arrays(), which checks the data.")
+
+    @staticmethod
+    def from_arrays(
+        times: ArrayLike,
+        values: ArrayLike,
+        usage: Any,
+        capacities: ArrayLike,
+        groups: ArrayLike | None = None,
+    ) -> "Instance":
+        """Check and copy the data of an episode.
+
+        times: (n,), ascending shares of the horizon in [0, 1].
+        values: (n, q); 0 means no such option.
+        usage: (n, q, m), or a SciPy sparse matrix of shape (n·q, m).
+        capacities: (m,).
+        groups: (n,) whole numbers from 0; all 0 by default.
+        """
+        times = checked_array("times", times, "(n,)")
+        values = checked_array("values", values, "(n, q)")
+        capacities = checked_array("capacities", capacities, "(m,)")
+        (n, q), m = values.shape, len(capacities)
+        if q == 0 or m == 0:
+            raise InputError("An instance needs at least one option column and one resource.")
+        _check_times(times, n)
+        rows, resources, amounts = _usage_entries(usage, n, q, m)
+        check_size("The instance", customers=n, resources=m, options=q, entries=len(amounts))
+        group_codes = _checked_groups(groups, n)
+        return from_entries(times, values, group_codes, rows, resources, amounts, capacities)
+
+    @property
+    def n_customers(self) -> int:
+        return len(self.times)
+
+    @property
+    def n_options(self) -> int:
+        return int(self.values.shape[1])
+
+    @property
+    def n_resources(self) -> int:
+        return len(self.capacities)
+
+    @property
+    def usage(self) -> Any:
+        """A copy of the usage as a SciPy CSR array of shape (n·q, m)."""
+        from scipy.sparse import csr_array
+
+        shape = (self.values.size, self.n_resources)
+        return csr_array((self.amounts, self.resources, self.starts), shape=shape, copy=True)
+
+    def __repr__(self) -> str:
+        return (
+            f"Instance({self.n_customers} customers, {self.n_options} options, "
+            f"{self.n_resources} resources)"
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return assemble, tuple(self.__dict__.values())
+
+
+def assemble(
+    times: Array,
+    values: Array,
+    groups: Array,
+    starts: Array,
+    resources: Array,
+    amounts: Array,
+    capacities: Array,
+) -> Instance:
+    """Wrap arrays that are known to be valid, with no check and no copy."""
+    instance = object.__new__(Instance)
+    instance.__dict__.update(
+        times=frozen(times),
+        values=frozen(values),
+        groups=frozen(groups, np.int64),
+        starts=frozen(starts, np.int64),
+        resources=frozen(resources, np.int32),
+        amounts=frozen(amounts),
+        capacities=frozen(capacities),
+    )
+    return instance
+
+
+def from_entries(
+    times: Array,
+    values: Array,
+    groups: Array,
+    rows: Array,
+    resources: Array,
+    amounts: Array,
+    capacities: Array,
+) -> Instance:
+    """Assemble from (row, resource, amount) triples in any order. Absent options use nothing."""
+    kept = np.flatnonzero((amounts > 0) & (values.ravel()[rows] > 0))
+    kept = kept[np.argsort(rows[kept].astype(np.int64) * len(capacities) + resources[kept])]
+    starts = starts_of(np.bincount(rows[kept], minlength=values.size))
+    return assemble(times, values, groups, starts, resources[kept], amounts[kept], capacities)
+
+
+def replaced(instance: Instance, **arrays: Array) -> Instance:
+    return assemble(**{**instance.__dict__, **arrays})
+
+
+def entry_rows(instance: Instance) -> Ints:
+    """Return the row, j·q + o, of each usage entry."""
+    return np.repeat(np.arange(instance.values.size), np.diff(instance.starts))
+
+
+def span(instance: Instance, first: int, stop: int) -> Instance:
+    """Return customers `first` up to `stop`, sharing memory with `instance`."""
+    starts = instance.starts[first * instance.n_options : stop * instance.n_options + 1]
+    entries = slice(starts[0], starts[-1])
+    return assemble(
+        instance.times[first:stop],
+        instance.values[first:stop],
+        instance.groups[first:stop],
+        starts - starts[0] if first else starts,
+        instance.resources[entries],
+        instance.amounts[entries],
+        instance.capacities,
+    )
+
+
+def take(instance: Instance, customers: Array, times: Array | None = None) -> Instance:
+    """Return the given customers, repeats allowed, at their own times or at `times`."""
+    q = instance.n_options
+    rows = (customers[:, None] * q + np.arange(q)).ravel()
+    firsts = instance.starts[rows]
+    counts = instance.starts[rows + 1] - firsts
+    starts = starts_of(counts)
+    entries = np.repeat(firsts - starts[:-1], counts) + np.arange(starts[-1])
+    return assemble(
+        instance.times[customers] if times is None else times,
+        instance.values[customers],
+        instance.groups[customers],
+        starts,
+        instance.resources[entries],
+        instance.amounts[entries],
+        instance.capacities,
+    )
+
+
+def stacked(instances: Sequence[Instance]) -> Instance:
+    """Return the customers of all `instances`, one lot after the other, not sorted by time."""
+    joined = {
+        name: np.concatenate([getattr(part, name) for part in instances])
+        for name in ("times", "values", "groups", "resources", "amounts")
+    }
+    counts = np.concatenate([np.diff(part.starts) for part in instances])
+    return replaced(instances[0], starts=starts_of(counts), **joined)
+
+
+def in_time_order(instance: Instance) -> Instance:
+    return take(instance, np.argsort(instance.times, kind="stable"))
+
+
+def used_by(instance: Instance, allocation: Array) -> Floats:
+    """Return the (m,) use of the resources when each option is taken `allocation` (n, q) times."""
+    amounts = instance.amounts * np.repeat(allocation.ravel(), np.diff(instance.starts))
+    return np.bincount(instance.resources, amounts, instance.n_resources).astype(np.float64)
+
+
+def largest_amounts(instance: Instance) -> Floats:
+    largest = np.zeros(instance.n_resources)
+    np.maximum.at(largest, instance.resources, instance.amounts)
+    return largest
+
+
+def checked_array(name: str, data: Any, shape: str) -> Floats:
+    """Return a float copy of `data`, which must be finite, not negative, and shaped as `shape`."""
+    try:
+        array = np.array(data, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of numbers of shape {shape}.") from error
+    if array.ndim != len(shape.strip("(,)").split(",")):
+        raise InputError(f"{name} must have shape {shape}, not {array.shape}.")
+    wrong = ~((array >= 0) & (array < np.inf))
+    if wrong.any():
+        where = np.argwhere(wrong)[0]
+        raise InputError(
+            f"{name}{where.tolist()} is {array[tuple(where)]}. "
+            f"All {name} must be finite and not negative."
+        )
+    return array
+
+
+def _check_times(times: Floats, n: int) -> None:
+    if len(times) != n:
+        raise InputError(f"times has {len(times)} customers and values has {n}. Make them agree.")
+    if n and times.max() > 1:
+        raise InputError(
+            f"times reach {times.max():g}, but they are shares of the horizon, in [0, 1]. "
+            "Divide them by the length of the horizon."
+        )
+    backward = np.flatnonzero(np.diff(times) < 0)
+    if len(backward):
+        raise InputError(
+            f"times[{backward[0] + 1}] is earlier than the time before it. "
+            "Sort the customers by time."
+        )
+
+
+def _usage_entries(usage: Any, n: int, q: int, m: int) -> tuple[Array, Array, Floats]:
+    if hasattr(usage, "tocoo"):
+        if usage.shape != (n * q, m):
+            raise InputError(f"Sparse usage must have shape {(n * q, m)}, not {usage.shape}.")
+        entries = usage.tocoo(copy=True)
+        entries.sum_duplicates()
+        return entries.row, entries.col, checked_array("usage", entries.data, "(entries,)")
+    dense = checked_array("usage", usage, "(n, q, m)")
+    if dense.shape != (n, q, m):
+        raise InputError(
+            f"usage must have shape {(n, q, m)} to match values and capacities, not {dense.shape}."
+        )
+    rows, resources = np.nonzero(dense.reshape(n * q, m))
+    return rows, resources, dense[dense != 0]
+
+
+def _checked_groups(groups: ArrayLike | None, n: int) -> Ints:
+    codes = np.zeros(n) if groups is None else checked_array("groups", groups, "(n,)")
+    if len(codes) != n or (codes % 1).any() or (codes > 1e6).any():
+        raise InputError(f"groups must be {n} whole numbers, one per customer, counted from 0.")
+    return codes.astype(np.int64)

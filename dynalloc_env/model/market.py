@@ -1,0 +1,90 @@
+"""What an agent may know before an episode."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from dynalloc_env.arrays import Floats, frozen
+from dynalloc_env.errors import InputError
+from dynalloc_env.model.arrivals import Arrivals, mixture
+from dynalloc_env.model.forecast import Forecast
+from dynalloc_env.model.instance import Instance, largest_amounts, replaced
+
+_ROUNDING = 1 + 1e-9
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Market:
+    """The public side of a scenario, which builds it. All amounts are in observation units."""
+
+    name: str
+    capacities: Floats  # (m,)
+    n_options: int
+    resource_names: tuple[str, ...]
+    group_names: tuple[str, ...]
+    group_arrivals: tuple[Arrivals, ...]  # one per group; empty where they are not known
+    group_shares: Floats  # (K,) each group's expected share of the customers
+    history: Instance | None  # past customers, with times as shares of the horizon
+    history_horizons: float  # how many horizons' worth of customers the history holds
+    forecast: Forecast | None
+    value_scale: float  # an observed value × this is in the user's units
+    usage_scale: Floats  # (m,) the same for usage
+
+    @property
+    def n_resources(self) -> int:
+        return len(self.capacities)
+
+    @property
+    def n_groups(self) -> int:
+        return len(self.group_names)
+
+    @cached_property
+    def arrivals(self) -> Arrivals | None:
+        """The arrival distribution of all groups together."""
+        return mixture(self.group_arrivals, self.group_shares) if self.group_arrivals else None
+
+
+def in_observation_units(instance: Instance, value_scale: float, usage_scale: Floats) -> Instance:
+    return replaced(
+        instance,
+        values=instance.values * (1 / value_scale),
+        amounts=instance.amounts * (1 / usage_scale)[instance.resources],
+        capacities=instance.capacities / usage_scale,
+    )
+
+
+def in_user_units(market: Market, prices: Floats) -> Floats:
+    """Convert prices of shape (..., m) from observation units."""
+    return prices * market.value_scale / market.usage_scale
+
+
+def market_for(market: Market, instance: Instance) -> Market:
+    """Check that a user's instance can be observed in `market`, and adopt its capacities."""
+    if not isinstance(instance, Instance):
+        raise InputError(f"Expected an Instance, not {type(instance).__name__}.")
+    remedy = "To give it a market of its own, pass it as scenario=instance."
+    if (instance.n_resources, instance.n_options) != (market.n_resources, market.n_options):
+        raise InputError(
+            f"The instance has {instance.n_resources} resources and {instance.n_options} options, "
+            f"but {market.name} has {market.n_resources} and {market.n_options}. {remedy}"
+        )
+    if instance.groups.max(initial=0) >= market.n_groups:
+        raise InputError(
+            f"The instance has group {instance.groups.max()}, but the groups of {market.name} "
+            f"end at {market.n_groups - 1}. {remedy}"
+        )
+    if instance.values.max(initial=0) > market.value_scale * _ROUNDING:
+        raise InputError(
+            f"The instance has a value of {instance.values.max():g}, above the max_value of "
+            f"{market.name}, {market.value_scale:g}. {remedy}"
+        )
+    excess = largest_amounts(instance) / market.usage_scale
+    if excess.max() > _ROUNDING:
+        worst = int(excess.argmax())
+        raise InputError(
+            f"The instance has a usage of {market.resource_names[worst]!r} above the max_usage of "
+            f"{market.name}, {market.usage_scale[worst]:g}. {remedy}"
+        )
+    capacities = instance.capacities / market.usage_scale
+    if (capacities == market.capacities).all():
+        return market
+    return replace(market, capacities=frozen(capacities))

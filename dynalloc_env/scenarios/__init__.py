@@ -1,0 +1,1 @@
+"""Where instances come from: generators, and replays of what a reader read."""

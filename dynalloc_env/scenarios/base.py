@@ -1,0 +1,146 @@
+"""The base class of every source of episodes."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dynalloc_env.arrays import Floats, frozen
+from dynalloc_env.errors import InputError
+from dynalloc_env.model.arrivals import Arrivals, as_arrivals
+from dynalloc_env.model.forecast import Forecast
+from dynalloc_env.model.instance import Instance, checked_array
+from dynalloc_env.model.market import Market, in_observation_units, market_for
+from dynalloc_env.parameters import check_count, check_positive
+
+
+@dataclass
+class Origin:
+    """Where a scenario came from: what tables, records and `dynalloc inspect` say about it."""
+
+    parameters: dict[str, Any] = field(default_factory=dict)
+    checksums: dict[str, str] = field(default_factory=dict)  # by the parameter that gave the input
+    reading: list[str] = field(default_factory=list)  # how the input was interpreted
+    notes: list[str] = field(default_factory=list)  # assumptions to show beside any result
+    horizon: tuple[Any, Any] = (0.0, 1.0)  # numbers, or datetimes
+
+
+class Scenario(ABC):
+    """A market and a way to draw its episodes. Subclass it, call `__init__`, and write `sample`.
+
+    Everything is given in the user's units.
+
+    capacities: (m,).
+    options: q, the most options that a customer brings.
+    max_value, max_usage: bounds that hold in every episode; they scale the observations.
+        `max_usage` is one number or (m,).
+    arrivals: one distribution for all groups, a mapping from group name to distribution, or None
+        where it is not known.
+    group_shares: each group's expected share of the customers; equal by default.
+    history: past customers, and `history_horizons`, how many horizons' worth they are.
+    """
+
+    #: True where every episode has the same customers in the same order: one sample, no interval.
+    fixed = False
+    #: How many episodes there are, where they are a finite list, as in a log with several.
+    n_episodes: int | None = None
+    # The built-in scenarios keep within their own bounds, and skip the check on every episode.
+    _trusted = False
+
+    def __init__(
+        self,
+        *,
+        capacities: ArrayLike,
+        options: int,
+        max_value: float = 1.0,
+        max_usage: ArrayLike = 1.0,
+        name: str | None = None,
+        resource_names: Sequence[str] | None = None,
+        group_names: Sequence[str] = ("all",),
+        arrivals: Any = None,
+        group_shares: ArrayLike | None = None,
+        history: Instance | None = None,
+        history_horizons: float = 1.0,
+        forecast: Forecast | None = None,
+    ) -> None:
+        self.capacities: Floats = frozen(checked_array("capacities", capacities, "(m,)"))
+        m, k = len(self.capacities), len(group_names)
+        check_count("options", options, 1)
+        check_count("The number of capacities", m, 1)
+        check_count("The number of group_names", k, 1)
+        check_positive("max_value", max_value)
+        check_positive("history_horizons", history_horizons)
+        usage_scale = _one_each("max_usage", max_usage, m)
+        check_positive("max_usage", usage_scale.min())
+        shares = _one_each("group_shares", 1.0 if group_shares is None else group_shares, k)
+        check_positive("The sum of group_shares", shares.sum())
+        names = [f"resource_{i}" for i in range(m)] if resource_names is None else resource_names
+        if len(set(names)) != m or len(names) != m:
+            raise InputError(f"resource_names must be {m} different names, one per capacity.")
+
+        def scaled(part: str, instance: Instance) -> Instance:
+            shape = (instance.n_resources, instance.n_options)
+            if shape != (m, options) or instance.groups.max(initial=0) >= k:
+                raise InputError(f"{part} needs {m} resources, {options} options and {k} groups.")
+            return in_observation_units(instance, max_value, usage_scale)
+
+        if forecast is not None:
+            forecast = Forecast(scaled("forecast", forecast.products), forecast.probabilities)
+        self.market = Market(
+            name=name or type(self).__name__,
+            capacities=frozen(self.capacities / usage_scale),
+            n_options=options,
+            resource_names=tuple(names),
+            group_names=tuple(group_names),
+            group_arrivals=_per_group(arrivals, group_names),
+            group_shares=frozen(shares / shares.sum()),
+            history=scaled("history", history) if history and history.n_customers else None,
+            history_horizons=history_horizons,
+            forecast=forecast,
+            value_scale=float(max_value),
+            usage_scale=frozen(usage_scale),
+        )
+        self.origin = Origin()
+
+    @abstractmethod
+    def sample(self, rng: np.random.Generator) -> Instance:
+        """Draw one episode, in the user's units, with no other source of randomness than `rng`."""
+
+    def _episode(self, rng: np.random.Generator, number: int) -> Instance:
+        """Return episode `number` of a comparison. Only a finite list looks at the number."""
+        return draw(self, rng)
+
+    def _labels(self, number: int) -> tuple[Sequence[str], Sequence[Sequence[str]] | None] | None:
+        """Return the user's ids for the customers of episode `number`, and for their options."""
+        return None
+
+
+def draw(scenario: Scenario, rng: np.random.Generator) -> Instance:
+    """Sample an episode, and hold a user's scenario to its own market."""
+    instance = scenario.sample(rng)
+    if not scenario._trusted and market_for(scenario.market, instance) is not scenario.market:
+        raise InputError(
+            f"{scenario.market.name}.sample() returned other capacities than its market has. "
+            "Build the instance with self.capacities."
+        )
+    return instance
+
+
+def _one_each(name: str, data: ArrayLike, count: int) -> Floats:
+    array = checked_array(name, np.atleast_1d(data), "(k,)")
+    if len(array) not in (1, count):
+        raise InputError(f"{name} must be one number or {count}, not {len(array)}.")
+    return np.broadcast_to(array, count).copy()
+
+
+def _per_group(arrivals: Any, group_names: Sequence[str]) -> tuple[Arrivals, ...]:
+    if arrivals is None:
+        return ()
+    if not isinstance(arrivals, Mapping):
+        return (as_arrivals(arrivals),) * len(group_names)
+    if set(arrivals) != set(group_names):
+        raise InputError(f"arrivals needs one distribution for each of {list(group_names)}.")
+    return tuple(as_arrivals(arrivals[name]) for name in group_names)

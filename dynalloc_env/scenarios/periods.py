@@ -1,0 +1,91 @@
+"""Episodes drawn from a forecast: at most one request in each period."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from dynalloc_env.arrays import Floats, quotient, starts_of
+from dynalloc_env.model.arrivals import Arrivals
+from dynalloc_env.model.forecast import Forecast
+from dynalloc_env.model.instance import Instance, in_time_order, stacked, take
+from dynalloc_env.parameters import check_range
+from dynalloc_env.scenarios.base import Scenario
+from dynalloc_env.scenarios.generated import HISTORY_CUSTOMERS, history_rng
+
+_MOST_HISTORY_HORIZONS = 100
+
+
+class Periods(Scenario):
+    """A request comes at the middle of its period. Each product uses single seats.
+
+    A `drift` in [-1, 1] moves the episodes away from the forecast and the history: the chance of
+    a request is multiplied by 1 + drift / 2, up to 1, and the mix tilts toward the better paying
+    products, or below 0 toward the worse.
+    """
+
+    _trusted = True
+
+    def __init__(
+        self,
+        name: str,
+        forecast: Forecast,
+        resource_names: Sequence[str],
+        group_names: Sequence[str],
+        drift: float,
+        market_seed: int,
+    ) -> None:
+        check_range("drift", drift, -1, 1)
+        self._products, chances = forecast.products, forecast.probabilities
+        by_group = chances @ np.eye(len(group_names))[self._products.groups]
+        horizons = min(math.ceil(HISTORY_CUSTOMERS / max(chances.sum(), 1)), _MOST_HISTORY_HORIZONS)
+        rng, usual = history_rng(market_seed), _edges(chances)
+        history = stacked([self._draw(rng, usual) for _ in range(horizons)])
+        self._edges = _edges(_drifted(forecast, drift)) if drift else usual
+        super().__init__(
+            name=name,
+            capacities=self._products.capacities,
+            options=self._products.n_options,
+            max_value=float(self._products.values.max()) or 1.0,
+            resource_names=resource_names,
+            group_names=group_names,
+            arrivals=dict(zip(group_names, map(_arrivals, by_group.T), strict=True)),
+            group_shares=by_group.sum(axis=0) if chances.any() else None,
+            history=in_time_order(history),
+            history_horizons=horizons,
+            forecast=forecast,
+        )
+
+    def sample(self, rng: np.random.Generator) -> Instance:
+        return self._draw(rng, self._edges)
+
+    def _draw(self, rng: np.random.Generator, edges: Floats) -> Instance:
+        periods, count = edges.shape
+        period = np.arange(periods)
+        found = np.searchsorted(edges.ravel(), period + rng.random(periods), side="right")
+        products = found - period * count
+        asked = products < count
+        return take(self._products, products[asked], (period[asked] + 0.5) / periods)
+
+
+def _edges(chances: Floats) -> Floats:
+    """Lay period t's cumulative chances on [t, t + 1], so that one search draws all periods."""
+    return np.minimum(np.cumsum(chances, axis=1), 1) + np.arange(len(chances))[:, None]
+
+
+def _arrivals(per_period: Floats) -> Arrivals:
+    if not per_period.any():
+        return Arrivals()
+    cumulative = np.concatenate([[0.0], np.cumsum(per_period)])
+    return Arrivals(np.linspace(0, 1, len(cumulative)), cumulative / cumulative[-1])
+
+
+def _drifted(forecast: Forecast, drift: float) -> Floats:
+    chances = forecast.probabilities
+    _, level, ties = np.unique(
+        forecast.products.values.max(axis=1), return_inverse=True, return_counts=True
+    )
+    rank = (starts_of(ties)[:-1] + ties / 2)[level] / len(level)
+    tilted = chances * (1 + drift * (2 * rank - 1))
+    any_request = np.minimum(chances.sum(axis=1) * (1 + drift / 2), 1)
+    return tilted * quotient(any_request, tilted.sum(axis=1))[:, None]
