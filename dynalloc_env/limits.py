@@ -6,6 +6,7 @@ MAX_CUSTOMERS = 20_000_000
 MAX_USAGE_WIDTH = 1_000_000  # resources × options, the length of an observation's `usage`
 MAX_BYTES = 8 * 2**30
 MAX_FILE_BYTES = 2 * 2**30
+MAX_CELLS = 200_000_000
 
 
 def check_size(
@@ -34,4 +35,12 @@ def check_memory(source: str, needed_bytes: float, remedy: str) -> None:
         raise InputError(
             f"{source} would need about {needed_bytes / 2**30:,.0f} GB of memory, past the "
             f"limit of {MAX_BYTES // 2**30} GB. {remedy}"
+        )
+
+
+def check_cells(source: str, rows: int, columns: int) -> None:
+    if rows * columns > MAX_CELLS:
+        raise InputError(
+            f"{source}: {rows:,} rows × {columns:,} columns is past the limit of {MAX_CELLS:,} "
+            "cells. Remove stray cells and the columns that are not needed, or split the file."
         )

@@ -1,8 +1,11 @@
 """A demand forecast, in the form that network revenue management uses."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
-from dynalloc_env.arrays import Floats, frozen
+import numpy as np
+
+from dynalloc_env.arrays import Floats, Ints, frozen
 from dynalloc_env.errors import InputError
 from dynalloc_env.model.instance import Instance, checked_array
 
@@ -29,3 +32,18 @@ class Forecast:
     def period_at(self, time: float) -> int:
         periods = len(self.probabilities)
         return min(int(time * periods), periods - 1)
+
+    def requests(self, rng: np.random.Generator, first_period: int = 0) -> tuple[Ints, Ints]:
+        """Draw the demand from `first_period` on: the periods with a request, and its product."""
+        periods, count = self.probabilities.shape
+        period = np.arange(first_period, periods)
+        found = np.searchsorted(self._edges, period + rng.random(len(period)), side="right")
+        products = found - period * count
+        return period[products < count], products[products < count]
+
+    @cached_property
+    def _edges(self) -> Floats:
+        """Period t's cumulative chances laid on [t, t + 1], so that one search draws them all."""
+        within = np.minimum(np.cumsum(self.probabilities, axis=1), 1)
+        edges: Floats = (within + np.arange(len(within))[:, None]).ravel()
+        return edges

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dynalloc_env.arrays import Array, Floats, Ints, frozen, starts_of
+from dynalloc_env.arrays import Array, Floats, Ints, frozen, ranks_within, starts_of
 from dynalloc_env.errors import InputError
 from dynalloc_env.limits import check_size
 
@@ -126,6 +126,25 @@ def from_entries(
     kept = kept[np.argsort(rows[kept].astype(np.int64) * len(capacities) + resources[kept])]
     starts = starts_of(np.bincount(rows[kept], minlength=values.size))
     return assemble(times, values, groups, starts, resources[kept], amounts[kept], capacities)
+
+
+def from_options(
+    source: str,
+    n: int,
+    owners: Array,
+    values: Array,
+    resources: Array,
+    amounts: Array,
+    capacities: Array,
+) -> Instance:
+    """Assemble n untimed customers from a list of options that each use one resource."""
+    ranks = ranks_within(owners)
+    q = 1 + int(ranks.max(initial=0))
+    check_size(source, customers=n, resources=len(capacities), options=q, entries=len(owners))
+    table = np.zeros((n, q))
+    table[owners, ranks] = values
+    nothing = np.zeros(n)
+    return from_entries(nothing, table, nothing, owners * q + ranks, resources, amounts, capacities)
 
 
 def replaced(instance: Instance, **arrays: Array) -> Instance:

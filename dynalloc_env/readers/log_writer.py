@@ -1,1 +1,90 @@
-def save_log(): ...
+"""Save episodes as a booking log that reads back to the same customers."""
+
+import csv
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dynalloc_env.errors import InputError
+from dynalloc_env.model.instance import Instance, replaced, take
+from dynalloc_env.model.market import Market
+from dynalloc_env.text import protect_cell
+
+_HEADER = ("episode", "customer", "time", "group", "option", "value", "resource", "amount")
+
+
+def save_log(
+    episodes: Instance | Sequence[Instance],
+    folder: str | os.PathLike[str],
+    market: Market | None = None,
+) -> dict[str, Any]:
+    """Write log.csv and capacities.csv, and with a `market` its names and history.csv too.
+
+    Returns the keywords that read them back: `gym.make("DynAlloc-v0", **keywords)`.
+    """
+    instances = [episodes] if isinstance(episodes, Instance) else list(episodes)
+    if not instances or any((i.capacities != instances[0].capacities).any() for i in instances):
+        raise InputError("save_log needs one or more episodes with the same capacities.")
+    if len(instances) > 1 and not all(instance.n_customers for instance in instances):
+        raise InputError("A log has no row for an episode with no customers. Save it on its own.")
+    capacities = instances[0].capacities.tolist()
+    names = market.resource_names if market else [f"resource_{i}" for i in range(len(capacities))]
+    resources = [protect_cell(name) for name in names]
+    groups = [protect_cell(name) for name in market.group_names] if market else None
+    tables: dict[str, tuple[str, Sequence[str], Iterable[Sequence[Any]]]] = {
+        "scenario": ("log.csv", _HEADER, _rows(instances, resources, groups)),
+        "capacities": (
+            "capacities.csv",
+            ("resource", "capacity"),
+            zip(resources, capacities, strict=True),
+        ),
+    }
+    if market and market.history:
+        past = _history_episodes(market, market.history)
+        tables["history"] = ("history.csv", _HEADER, _rows(past, resources, groups))
+    paths = {key: Path(folder) / name for key, (name, _, _) in tables.items()}
+    for path in paths.values():
+        if path.exists():
+            raise InputError(f"{path} is already there. Choose another folder.")
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    for key, (_, header, rows) in tables.items():
+        with paths[key].open("w", newline="", encoding="utf-8") as file:
+            writer = csv.writer(file)
+            writer.writerow(header)
+            writer.writerows(rows)
+    keywords: dict[str, Any] = {key: str(path) for key, path in paths.items()}
+    return keywords | {"start": 0, "end": 1} | ({"max_value": market.value_scale} if market else {})
+
+
+def _history_episodes(market: Market, history: Instance) -> list[Instance]:
+    """Deal the history into one episode per horizon, which is how a log tells its volume."""
+    in_user_units = replaced(
+        history,
+        values=np.minimum(history.values, 1) * market.value_scale,
+        amounts=history.amounts * market.usage_scale[history.resources],
+    )
+    count = min(max(1, round(market.history_horizons)), history.n_customers)
+    return [take(in_user_units, np.arange(k, history.n_customers, count)) for k in range(count)]
+
+
+def _rows(
+    instances: Sequence[Instance], resources: Sequence[str], groups: Sequence[str] | None
+) -> Iterator[tuple[Any, ...]]:
+    for episode, instance in enumerate(instances):
+        q, starts = instance.n_options, instance.starts.tolist()
+        used, amounts = instance.resources.tolist(), instance.amounts.tolist()
+        for j, (time, group) in enumerate(
+            zip(instance.times.tolist(), instance.groups.tolist(), strict=True)
+        ):
+            values = instance.values[j].tolist()
+            # Absent options are written where they keep the places of the others, and q.
+            last = q - 1 if j == 0 else max((o for o in range(q) if values[o]), default=0)
+            for o in range(last + 1):
+                head = (episode, j, time, groups[group] if groups else group, o + 1, values[o])
+                entries = range(starts[j * q + o], starts[j * q + o + 1])
+                yield from ((*head, resources[used[k]], amounts[k]) for k in entries)
+                if not entries:
+                    yield (*head, "", "")

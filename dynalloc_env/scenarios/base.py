@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dynalloc_env.arrays import Floats, frozen
+from dynalloc_env.arrays import Array, Floats, frozen
 from dynalloc_env.errors import InputError
 from dynalloc_env.model.arrivals import Arrivals, as_arrivals
 from dynalloc_env.model.forecast import Forecast
@@ -25,7 +25,7 @@ class Origin:
     checksums: dict[str, str] = field(default_factory=dict)  # by the parameter that gave the input
     reading: list[str] = field(default_factory=list)  # how the input was interpreted
     notes: list[str] = field(default_factory=list)  # assumptions to show beside any result
-    horizon: tuple[Any, Any] = (0.0, 1.0)  # numbers, or datetimes
+    horizons: list[tuple[Any, Any]] = field(default_factory=list)  # a log's, by episode
 
 
 class Scenario(ABC):
@@ -113,9 +113,9 @@ class Scenario(ABC):
         """Return episode `number` of a comparison. Only a finite list looks at the number."""
         return draw(self, rng)
 
-    def _labels(self, number: int) -> tuple[Sequence[str], Sequence[Sequence[str]] | None] | None:
+    def _labels(self, number: int) -> tuple[Array | None, Array | None]:
         """Return the user's ids for the customers of episode `number`, and for their options."""
-        return None
+        return None, None
 
 
 def draw(scenario: Scenario, rng: np.random.Generator) -> Instance:

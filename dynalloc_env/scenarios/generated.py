@@ -68,6 +68,7 @@ class Generated(Scenario):
         self, *, customers: float, drift: float, market_seed: int, spread: float = 0.5, **market: Any
     ) -> None:
         check_range("drift", drift, -1, 1)
+        check_range("spread", spread, 0, 1)
         self._expected, self._drift, self._spread = customers, drift, spread
         super().__init__(**market)
         history = self._population(history_rng(market_seed), HISTORY_CUSTOMERS)

@@ -36,17 +36,17 @@ class Periods(Scenario):
         market_seed: int,
     ) -> None:
         check_range("drift", drift, -1, 1)
-        self._products, chances = forecast.products, forecast.probabilities
-        by_group = chances @ np.eye(len(group_names))[self._products.groups]
+        products, chances = forecast.products, forecast.probabilities
+        by_group = chances @ np.eye(len(group_names))[products.groups]
         horizons = min(math.ceil(HISTORY_CUSTOMERS / max(chances.sum(), 1)), _MOST_HISTORY_HORIZONS)
-        rng, usual = history_rng(market_seed), _edges(chances)
-        history = stacked([self._draw(rng, usual) for _ in range(horizons)])
-        self._edges = _edges(_drifted(forecast, drift)) if drift else usual
+        rng = history_rng(market_seed)
+        history = stacked([_draw(rng, forecast) for _ in range(horizons)])
+        self._demand = Forecast(products, _drifted(forecast, drift)) if drift else forecast
         super().__init__(
             name=name,
-            capacities=self._products.capacities,
-            options=self._products.n_options,
-            max_value=float(self._products.values.max()) or 1.0,
+            capacities=products.capacities,
+            options=products.n_options,
+            max_value=float(products.values.max()) or 1.0,
             resource_names=resource_names,
             group_names=group_names,
             arrivals=dict(zip(group_names, map(_arrivals, by_group.T), strict=True)),
@@ -57,20 +57,12 @@ class Periods(Scenario):
         )
 
     def sample(self, rng: np.random.Generator) -> Instance:
-        return self._draw(rng, self._edges)
-
-    def _draw(self, rng: np.random.Generator, edges: Floats) -> Instance:
-        periods, count = edges.shape
-        period = np.arange(periods)
-        found = np.searchsorted(edges.ravel(), period + rng.random(periods), side="right")
-        products = found - period * count
-        asked = products < count
-        return take(self._products, products[asked], (period[asked] + 0.5) / periods)
+        return _draw(rng, self._demand)
 
 
-def _edges(chances: Floats) -> Floats:
-    """Lay period t's cumulative chances on [t, t + 1], so that one search draws all periods."""
-    return np.minimum(np.cumsum(chances, axis=1), 1) + np.arange(len(chances))[:, None]
+def _draw(rng: np.random.Generator, demand: Forecast) -> Instance:
+    periods, products = demand.requests(rng)
+    return take(demand.products, products, (periods + 0.5) / len(demand.probabilities))
 
 
 def _arrivals(per_period: Floats) -> Arrivals:

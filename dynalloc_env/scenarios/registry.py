@@ -15,6 +15,11 @@ from dynalloc_env.scenarios.base import Scenario
 BUILT_IN = {
     "packing": "packing:Packing",
     "two-class": "two_class:TwoClass",
+    "airline": "airline:Airline",
+    "adwords": "adwords:AdWords",
+    "display-ads": "display_ads:DisplayAds",
+    "routing": "routing:Routing",
+    "auction": "auction:Auction",
 }
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from dynalloc_env.arrays import Array
 from dynalloc_env.errors import InputError
 from dynalloc_env.model.arrivals import Arrivals, from_past_times
 from dynalloc_env.model.instance import Instance, largest_amounts, take
@@ -20,8 +21,8 @@ class Recording:
     """One recorded episode, with the user's ids where the source has any."""
 
     instance: Instance
-    customer_ids: Sequence[str] | None = None
-    option_ids: Sequence[Sequence[str]] | None = None
+    customer_ids: Array | None = None  # (n,) texts
+    option_ids: Array | None = None  # (n, q) texts
 
 
 class Replay(Scenario):
@@ -82,12 +83,10 @@ class Replay(Scenario):
             return self.sample(rng)
         return self._vary(rng, self._recordings[number].instance)
 
-    def _labels(self, number: int) -> tuple[Sequence[str], Sequence[Sequence[str]] | None] | None:
+    def _labels(self, number: int) -> tuple[Array | None, Array | None]:
         if self.n_episodes is None:
-            return None
+            return None, None
         recording = self._recordings[number]
-        if recording.customer_ids is None:
-            return None
         return recording.customer_ids, recording.option_ids
 
     def _vary(self, rng: np.random.Generator, recorded: Instance) -> Instance:

@@ -1,1 +1,1 @@
-"""The one way in for tables, whatever program saved them."""
+"""The one way in for tables: CSV and its kin, workbooks, Parquet and DataFrames."""

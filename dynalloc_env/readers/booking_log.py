@@ -1,0 +1,138 @@
+"""A user's booking log, with its capacities and its history."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from dynalloc_env.arrays import Floats
+from dynalloc_env.errors import InputError
+from dynalloc_env.limits import check_size
+from dynalloc_env.model.instance import Instance, from_entries, in_time_order, span
+from dynalloc_env.readers.horizon import Bounds
+from dynalloc_env.readers.log_rows import LOG, Log, read_log
+from dynalloc_env.readers.source import Source, capacities_source, credit
+from dynalloc_env.readers.tables.load import check_mapped, load_table
+from dynalloc_env.readers.tables.numbers import read_numbers
+from dynalloc_env.readers.tables.style import Layout, Style, column_mapping
+from dynalloc_env.readers.tables.table import natural_key
+from dynalloc_env.scenarios.base import Scenario
+from dynalloc_env.scenarios.replay import Recording, Replay
+
+_CAPACITIES = Layout(("resource", "capacity"))
+
+
+def recognises(source: Source, parameters: Mapping[str, Any]) -> bool:
+    return True
+
+
+def read(
+    source: Source,
+    /,
+    *,
+    capacities: Any = None,
+    history: Any = None,
+    start: Any = None,
+    end: Any = None,
+    history_start: Any = None,
+    history_end: Any = None,
+    shuffle: bool = False,
+    resample: bool = False,
+    spread: float = 0.0,
+    max_value: float | None = None,
+    columns: Any = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    timezone: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    capacities_sheet: str | None = None,
+    history_sheet: str | None = None,
+) -> Scenario:
+    style = Style(column_mapping(columns, LOG, _CAPACITIES), decimal, date_order, timezone)
+    table = load_table(source, LOG, style, sheet)
+    check_mapped(table, [role for role in LOG.roles if role != "resource"])
+    if capacities is None:
+        raise InputError(
+            f"{source.label} is a booking log, and needs capacities=PATH: a table with the "
+            "columns resource and capacity."
+        )
+    limits_source = capacities_source(capacities, encoding)
+    resources, limits = _read_capacities(limits_source, style, capacities_sheet)
+    logs = [read_log(table, resources, Bounds(start, end))]
+    del table
+
+    past_source = None if history is None else Source(history, "history", encoding)
+    if past_source is not None:
+        if (past_source.checksum, history_sheet) == (source.checksum, sheet) and not resample:
+            raise InputError(
+                "history is the log itself, which would show the agents their future. Give an "
+                "earlier log, or none."
+            )
+        bounds = Bounds(history_start, history_end, "history_")
+        if history_start is None and history_end is None and None not in (start, end):
+            bounds = Bounds(start, end, only_if_inside=True)
+        logs.append(read_log(load_table(past_source, LOG, style, history_sheet), resources, bounds))
+        past_source.reading.append("from {} to {}".format(*logs[1].horizons[0]))
+        if (logs[0].group_names == ["all"]) != (logs[1].group_names == ["all"]):
+            source.notes.append("Only one of the log and its history has groups: they do not match.")
+    elif (history_start, history_end, history_sheet) != (None, None, None):
+        raise InputError("history_start, history_end and history_sheet need a history. Give one.")
+
+    groups = sorted({name for log in logs for name in log.group_names}, key=natural_key)
+    options = 1 + max(int(log.ranks.max(initial=0)) for log in logs)
+    now, *past = (_instance(source.label, log, options, groups, limits) for log in logs)
+    scenario = Replay(
+        _recordings(logs[0], now),
+        name=source.name,
+        resource_names=resources,
+        group_names=groups,
+        history=in_time_order(past[0]) if past else None,
+        history_horizons=len(logs[-1].horizons),
+        shuffle=shuffle,
+        resample=resample,
+        spread=spread,
+        max_value=max_value,
+    )
+    scenario.origin.horizons = logs[0].horizons
+    return credit(scenario, "booking log", source, limits_source, past_source)
+
+
+def _read_capacities(source: Source, style: Style, sheet: str | None) -> tuple[list[str], Floats]:
+    table = load_table(source, _CAPACITIES, style, sheet)
+    if not len(table):
+        raise InputError(f"{source.label} lists no resource. Add a row for each.")
+    codes, names = table.ids("resource")
+    limits = read_numbers(table, "capacity")
+    table.flag_repeats("resource", codes, "the resource")
+    table.raise_problems()
+    return [names[code] for code in codes], limits
+
+
+def _instance(label: str, log: Log, q: int, groups: list[str], capacities: Floats) -> Instance:
+    """Return the customers of all episodes, one episode after the other."""
+    n = len(log.times)
+    offers, resources, amounts = log.entries
+    check_size(label, customers=n, resources=len(capacities), options=q, entries=len(amounts))
+    values = np.zeros((n, q))
+    values[log.owners, log.ranks] = log.values
+    places = {name: g for g, name in enumerate(groups)}
+    codes = np.array([places[name] for name in log.group_names])[log.groups]
+    rows = (log.owners * q + log.ranks)[offers]
+    return from_entries(log.times, values, codes, rows, resources, amounts, capacities)
+
+
+def _recordings(log: Log, everyone: Instance) -> list[Recording]:
+    option_ids = None
+    if log.option_ids is not None:
+        option_ids = np.full(everyone.values.shape, "", object)
+        option_ids[log.owners, log.ranks] = log.option_ids
+    edges = np.searchsorted(log.episodes, np.arange(len(log.horizons) + 1)).tolist()
+    return [
+        Recording(
+            span(everyone, first, stop),
+            log.customer_ids[first:stop],
+            None if option_ids is None else option_ids[first:stop],
+        )
+        for first, stop in zip(edges[:-1], edges[1:], strict=True)  # noqa: RUF007
+    ]

@@ -1,0 +1,65 @@
+"""A `-sample` file of the display advertising data: a row per impression, a column per contract."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from dynalloc_env.limits import check_size
+from dynalloc_env.model.instance import from_options
+from dynalloc_env.readers.display_contracts import read_contracts
+from dynalloc_env.readers.lines import Lines, first_lines
+from dynalloc_env.readers.source import Source, credit
+from dynalloc_env.scenarios.base import Scenario
+from dynalloc_env.scenarios.replay import Recording, Replay
+
+
+def recognises(source: Source, parameters: Mapping[str, Any]) -> bool:
+    """It begins with a row of numbers, where a log has a header."""
+    numbers = any(re.fullmatch(r"\d[\d\s.,eE+-]*", line) for line in first_lines(source, 1))
+    return numbers and "capacities" not in parameters
+
+
+def read(
+    source: Source,
+    /,
+    *,
+    ads: Any = None,
+    shuffle: bool = False,
+    resample: bool = False,
+    spread: float = 0.0,
+) -> Scenario:
+    shares, contracts = read_contracts(source, ads)
+    lines = Lines(source)
+    n, m = len(lines), len(shares)
+    check_size(source.label, customers=n, resources=m, options=1, entries=n * m)
+    quality = np.empty((n, m))
+    for row in quality:
+        cells = lines.take("an impression").split(",")
+        if len(cells) != m:
+            raise lines.error(
+                f"expected {m} numbers between commas, one per contract in {contracts.label}, not "
+                f"{len(cells)}. The line may be cut short."
+            )
+        row[:] = [lines.number(cell, "a quality") for cell in cells]
+    impressions, eligible = np.nonzero(quality)
+    instance = from_options(
+        source.label,
+        n,
+        impressions,
+        quality[impressions, eligible],
+        eligible,
+        np.ones(len(eligible)),
+        n * np.array(list(shares.values())),
+    )
+    scenario = Replay(
+        [Recording(instance)],
+        name=source.name,
+        resource_names=[f"advertiser_{contract}" for contract in shares],
+        timed=False,
+        shuffle=shuffle,
+        resample=resample,
+        spread=spread,
+    )
+    return credit(scenario, "display advertising, recorded impressions", source, contracts)

@@ -1,0 +1,59 @@
+"""Read calendar dates, deciding the order of day and month from all of them together."""
+
+import datetime
+import re
+
+import numpy as np
+from dateutil import parser
+
+from dynalloc_env.arrays import Floats
+from dynalloc_env.readers.tables.style import DATE_ORDERS
+
+_EPOCH = datetime.date(1970, 1, 1)
+_THREE_NUMBERS = re.compile(r"(\d{1,4})(?:[-/. 年] ?)(\d{1,2})(?:[-/. 月] ?)(\d{1,4})[.日]?")
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)")
+_UNLIKE_DEFAULTS = (datetime.datetime(2000, 1, 1), datetime.datetime(2004, 3, 3))
+
+
+def read_dates(texts: list[str], order: str | None) -> dict[str, Floats]:
+    """Return days since 1970 (NaN for no date) under each order that the texts leave possible."""
+    triples = [_THREE_NUMBERS.fullmatch(text) or _COMPACT.fullmatch(text) for text in texts]
+    worded = [None if found else _worded(text) for text, found in zip(texts, triples, strict=True)]
+    readings, faults = {}, {}
+    for candidate in [order] if order else DATE_ORDERS:
+        dates = [
+            _from_numbers(found.groups(), candidate) if found else date
+            for found, date in zip(triples, worded, strict=True)
+        ]
+        readings[candidate] = np.array([(d - _EPOCH).days if d else np.nan for d in dates])
+        # Taking 25/03/17 for year-first is valid, but scatters a season over decades.
+        years = len({date.year for date in dates if date})
+        faults[candidate] = (dates.count(None), years)
+    return {name: readings[name] for name in readings if faults[name] == min(faults.values())}
+
+
+def _from_numbers(parts: tuple[str, ...], order: str) -> datetime.date | None:
+    named = dict(zip("ymd" if len(parts[0]) == 4 else order, parts, strict=True))
+    year = int(named["y"])
+    if len(named["y"]) == 2:
+        year += 2000 if year < 69 else 1900
+    elif len(named["y"]) != 4:
+        return None
+    try:
+        return datetime.date(year, int(named["m"]), int(named["d"]))
+    except ValueError:
+        return None
+
+
+def _worded(text: str) -> datetime.date | None:
+    """Read a date with a month's name, which must give year, month and day itself."""
+    if len(text) > 40 or ":" in text or not re.search("[a-z]{3}", text):
+        return None
+    try:
+        first, second = (
+            parser.parse(text, default=default, dayfirst=text[0].isdigit(), ignoretz=True)
+            for default in _UNLIKE_DEFAULTS
+        )
+    except (ValueError, ArithmeticError):
+        return None
+    return first.date() if first == second and first.time() == datetime.time() else None

@@ -1,0 +1,126 @@
+"""A table whose columns have roles, and the problems found in it."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from dynalloc_env.arrays import Array, Ints
+from dynalloc_env.errors import InputError
+from dynalloc_env.readers.source import Source
+from dynalloc_env.readers.tables.column import Column, as_numpy
+from dynalloc_env.readers.tables.style import Style
+from dynalloc_env.text import unprotect_cell
+
+_SHOWN_PER_CHECK, _SHOWN = 4, 10
+
+
+class Table:
+    """Checks flag problems and go on, so that `raise_problems` can report several together.
+
+    A column is addressed by its role, or by its place. `row_numbers` are as the user sees them.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        header: Sequence[str],
+        columns: Sequence[Column],
+        row_numbers: Array,
+        style: Style,
+    ) -> None:
+        self.source, self.header, self.style = source, list(header), style
+        filled = np.zeros(len(row_numbers), bool)
+        for column in columns:
+            if not filled.all():
+                filled |= ~column.blank()
+        self._columns = list(columns) if filled.all() else [c.only(filled) for c in columns]
+        self.row_numbers = row_numbers[filled]
+        self.roles: dict[str, int] = {}
+        #: Whether 1.234 can only be a fraction, as in a file whose fields end at commas.
+        self.expects_decimal_point = False
+        self._problems: list[tuple[int, str]] = []
+        self._problem_count = 0
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    def column(self, which: str | int) -> Column:
+        return self._columns[self._place(which)]
+
+    def name(self, which: str | int) -> str:
+        return self.header[self._place(which)] or f"number {self._place(which) + 1}"
+
+    def _place(self, which: str | int) -> int:
+        return self.roles[which] if isinstance(which, str) else which
+
+    def flag(self, which: str | int, wrong: Array, message: Callable[[int], str]) -> None:
+        """Note a problem in each row where `wrong` is true. `message` is given the row's index."""
+        rows = np.flatnonzero(wrong)
+        self._problem_count += len(rows)
+        for row in rows[:_SHOWN_PER_CHECK].tolist():
+            where = f"{self.source.label}, row {self.row_numbers[row]}, column {self.name(which)!r}"
+            self._problems.append((row, f"{where}: {message(row)}"))
+
+    def flag_texts(self, which: str | int, wrong: Array, message: str) -> None:
+        """Flag the rows whose text is marked in `wrong`. The message follows the quoted text."""
+        if wrong.any():
+            codes = self.column(which).codes
+            self.flag(which, wrong[codes], lambda row: f"{self.quoted(which, row)} {message}")
+
+    def flag_blanks(self, which: str | int) -> None:
+        self.flag(which, self.column(which).blank(), lambda _: "the cell is empty. Fill it in.")
+
+    def flag_repeats(self, which: str, keys: Array, what: str) -> None:
+        firsts = first_rows(keys)
+        self.flag(
+            which,
+            firsts != np.arange(len(keys)),
+            lambda row: (
+                f"{what} {self.quoted(which, row)} is listed twice, first in row "
+                f"{self.row_numbers[firsts[row]]}. Merge the rows, or remove one."
+            ),
+        )
+
+    def quoted(self, which: str | int, row: int) -> str:
+        return repr(self.column(which).cell(row)[:60])
+
+    def raise_problems(self) -> None:
+        if self._problems:
+            shown = [text for _, text in sorted(self._problems)[:_SHOWN]]
+            if self._problem_count > len(shown):
+                shown.append(f"... and {self._problem_count - len(shown):,} more.")
+            raise InputError("\n".join(shown))
+
+    def ids(self, role: str, *, may_be_blank: bool = False) -> tuple[Ints, list[str]]:
+        """Return each row's number among the column's distinct texts, and those texts."""
+        if not may_be_blank:
+            self.flag_blanks(role)
+        texts = self.column(role).texts
+        if pc.any(pc.match_substring_regex(texts, r"^'|[^\x00-\x7f]")).as_py():
+            plain = [unicodedata.normalize("NFC", unprotect_cell(t)) for t in texts.to_pylist()]
+            texts = pa.array(plain, pa.large_string())
+        encoded = pc.dictionary_encode(texts)  # trimming may have made two texts one
+        codes = as_numpy(encoded.indices).astype(np.int64)[self.column(role).codes]
+        return codes, as_numpy(encoded.dictionary).tolist()
+
+    def sorted_ids(self, role: str, *, may_be_blank: bool = False) -> tuple[Ints, list[str]]:
+        """Like `ids`, in natural order (2 before 10), which the order of rows does not change."""
+        codes, names = self.ids(role, may_be_blank=may_be_blank)
+        order = sorted(range(len(names)), key=lambda k: natural_key(names[k]))
+        return np.argsort(order)[codes], [names[k] for k in order]
+
+
+def natural_key(name: str) -> tuple[str, str]:
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(24), name.casefold()), name
+
+
+def first_rows(keys: Array) -> Ints:
+    """Return, for each row, the first row that has the same key."""
+    codes = as_numpy(pc.dictionary_encode(pa.array(keys)).indices)
+    # Codes are dealt in order of appearance, so a new one raises the running maximum.
+    firsts: Ints = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))[codes]
+    return firsts
