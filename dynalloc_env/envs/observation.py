@@ -9,9 +9,8 @@ from dynalloc_env.model.market import Market, in_observation_units
 
 
 def observation_space(market: Market) -> spaces.Dict:
-    sizes = {"time": 1, "capacity": market.n_resources, **_customer_sizes(market)}
     parts: dict[str, spaces.Space[Array]] = {
-        key: spaces.Box(0.0, 1.0, (size,), np.float32) for key, size in sizes.items()
+        key: spaces.Box(0.0, 1.0, (size,), np.float32) for key, size in float_sizes(market).items()
     }
     parts["action_mask"] = spaces.Box(0, 1, (market.n_options + 1,), np.int8)
     return spaces.Dict(parts)
@@ -50,12 +49,12 @@ def customer_rows(market: Market, customers: Instance) -> Observation:
 
 def closing_observation(market: Market, shares: Array) -> Observation:
     """Return what is seen when no customer is there: the horizon is over."""
-    parts = {key: np.zeros(size, np.float32) for key, size in _customer_sizes(market).items()}
+    parts = {key: np.zeros(size, np.float32) for key, size in float_sizes(market).items()}
     mask = np.zeros(market.n_options + 1, np.int8)
     mask[0] = 1
-    return {"time": np.ones(1, np.float32), "capacity": shares, **parts, "action_mask": mask}
+    return {**parts, "time": np.ones(1, np.float32), "capacity": shares, "action_mask": mask}
 
 
-def _customer_sizes(market: Market) -> dict[str, int]:
-    q = market.n_options
-    return {"value": q, "usage": q * market.n_resources, "group": market.n_groups}
+def float_sizes(market: Market) -> dict[str, int]:
+    q, m = market.n_options, market.n_resources
+    return {"time": 1, "capacity": m, "value": q, "usage": q * m, "group": market.n_groups}

@@ -47,8 +47,9 @@ class Arrivals:
 
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         """Draw `count` times, in ascending order."""
-        draws = rng.random(count)
-        draws.sort()
+        # Sums of exponential gaps, scaled to end at 1, are sorted uniform draws.
+        sums = rng.standard_exponential(count + 1).cumsum()
+        draws = sums[:-1] / sums[-1]
         return draws if len(self.times) == 2 else np.interp(draws, self.shares, self.times)
 
 

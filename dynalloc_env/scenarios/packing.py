@@ -36,7 +36,7 @@ class DenseUsage(Generated):
         n, q, m = len(times), self.market.n_options, len(self.capacities)
         values = self._values(1 - rng.random((n, q)), groups)
         starts, resources = _dense_pattern(n * q, m)
-        amounts = rng.random(n * q * m)
+        amounts = _uniform_amounts(rng, n * q * m)
         return assemble(times, values, groups, starts, resources, amounts, self.capacities)
 
 
@@ -64,6 +64,14 @@ class Packing(DenseUsage):
             drift=drift,
             market_seed=market_seed,
         )
+
+
+def _uniform_amounts(rng: np.random.Generator, count: int) -> Floats:
+    """Draw U[0, 1] on a grid of 2¹⁶ levels. Four from each random word halve a reset's cost."""
+    words = np.asarray(rng.bit_generator.random_raw((count + 3) // 4), "<u8")
+    amounts = words.view("<u2")[:count].astype(np.float64)
+    amounts *= 1 / 65535
+    return amounts
 
 
 def _dense_pattern(rows: int, m: int) -> tuple[Array, Array]:

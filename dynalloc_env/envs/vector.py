@@ -1,0 +1,186 @@
+"""DynAlloc-v0 as a native Gymnasium VectorEnv."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.spaces import Discrete
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from dynalloc_env.arrays import Array, Floats, Ints, Observation
+from dynalloc_env.envs.batch import Batch
+from dynalloc_env.envs.batch_kernels import WAIT
+from dynalloc_env.envs.observation import float_sizes, observation_space
+from dynalloc_env.envs.single import RENDER_MODES
+from dynalloc_env.errors import InputError, unknown_name
+from dynalloc_env.limits import check_memory, episode_bytes
+from dynalloc_env.model.instance import Instance
+from dynalloc_env.model.market import market_for
+from dynalloc_env.parameters import check_count
+from dynalloc_env.scenarios.base import draw
+from dynalloc_env.scenarios.registry import make_scenario
+
+Step = tuple[Observation, Floats, Array, Array, dict[str, Any]]
+_MODES = {"nextstep": AutoresetMode.NEXT_STEP, "samestep": AutoresetMode.SAME_STEP}
+_BYTES_PER_SLOT = 4000  # a generator, and the Python objects of an instance
+
+
+class DynAllocVectorEnv(VectorEnv[Observation, Any, Array]):
+    """After `reset(seed=s)`, env i plays what a single env plays after `reset(seed=s + i)`.
+
+    `reset` takes the options "instances", one per env, and "reset_mask".
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: Any = "packing",
+        render_mode: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        **parameters: Any,
+    ) -> None:
+        check_count("num_envs", num_envs, 1)
+        if render_mode is not None and render_mode not in RENDER_MODES:
+            raise unknown_name("render_mode", render_mode, RENDER_MODES)
+        spelling = str(getattr(autoreset_mode, "value", autoreset_mode))
+        mode = _MODES.get("".join(filter(str.isalpha, spelling)).lower())
+        if mode is None:
+            raise unknown_name("autoreset_mode", spelling, ["NextStep", "SameStep"])
+        self.metadata = {"render_modes": RENDER_MODES, "render_fps": 4, "autoreset_mode": mode}
+        self._same_step = mode is AutoresetMode.SAME_STEP
+        self.num_envs, self.render_mode = num_envs, render_mode
+        self.scenario = make_scenario(scenario, **parameters)
+        self.market = self.scenario.market
+        self._check_memory()
+        self.single_observation_space = observation_space(self.market)
+        self.single_action_space = Discrete(self.market.n_options + 1)
+        self.observation_space = batch_space(self.single_observation_space, num_envs)
+        self.action_space = batch_space(self.single_action_space, num_envs)
+        self._batch = Batch(self.market, num_envs, self.scenario.capacities)
+        self._rngs: list[np.random.Generator] = []
+        self._ended: list[int] = []  # they begin anew at the next step
+
+    @property
+    def instances(self) -> tuple[Instance, ...]:
+        """The episodes under way, future included: for the hindsight LP, never for an agent."""
+        self._check_begun()
+        return tuple(self._batch.instances.values())
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Observation, dict[str, Any]]:
+        options, n = options or {}, self.num_envs
+        for key, value in options.items():
+            if key not in ("instances", "reset_mask"):
+                raise unknown_name("reset option", key, ["instances", "reset_mask"])
+            if not hasattr(value, "__len__") or len(value) != n:
+                raise InputError(f"The reset option {key!r} needs one entry for each of {n} envs.")
+        for instance in options.get("instances", ()):
+            market_for(self.market, instance)
+        chosen = np.flatnonzero(options.get("reset_mask", np.ones(n))).tolist()
+        if len(chosen) < n:
+            self._check_begun()
+        self._seed(seed, chosen)
+        for slot in chosen:
+            self._begin(slot, options["instances"][slot] if "instances" in options else None)
+        self._ended = sorted(set(self._ended) - set(chosen))
+        observation, _, _, infeasible = self._batch.step()
+        return observation, self._infos(infeasible)
+
+    def step(self, actions: Any) -> Step:
+        self._check_begun()
+        moves = self._checked(actions)
+        for slot in self._ended:
+            self._begin(slot)
+            moves[slot] = WAIT
+        observation, rewards, terminated, infeasible = self._batch.step(moves)
+        infos = self._infos(infeasible)
+        self._ended = terminated.nonzero()[0].tolist()
+        if self._same_step and self._ended:
+            infos = self._restart(observation, terminated, infos)
+        return observation, rewards, terminated, np.zeros(self.num_envs, bool), infos
+
+    def action_masks(self) -> Array:
+        """Return (num_envs, q + 1) booleans: reject, and each option that fits."""
+        self._check_begun()
+        return self._batch.masks.astype(bool)
+
+    def render(self) -> tuple[Any, ...] | None:
+        if self.render_mode is None:
+            return None
+        from dynalloc_env.envs.rendering import render
+
+        masks, (seen, *_) = self.action_masks(), self._batch.step()
+        return tuple(
+            render(self.render_mode, self.market, row_of(seen, slot), masks[slot], revenue)
+            for slot, revenue in enumerate(self._batch.revenue.tolist())
+        )
+
+    def _restart(
+        self, observation: Observation, terminated: Array, infos: dict[str, Any]
+    ) -> dict[str, Any]:
+        finals = np.full(self.num_envs, None, object)
+        for slot in self._ended:
+            finals[slot] = row_of(observation, slot)
+            self._begin(slot)
+            self._batch.observe_again(slot, observation)
+        self._ended = []
+        fresh = self._infos(infos["infeasible"] & ~terminated)
+        infos["_revenue"], infos["_infeasible"] = terminated.copy(), terminated.copy()
+        masks = {"_final_obs": terminated.copy(), "_final_info": terminated.copy()}
+        return {**fresh, "final_obs": finals, "final_info": infos, **masks}
+
+    def _begin(self, slot: int, instance: Instance | None = None) -> None:
+        self._batch.begin(slot, instance or draw(self.scenario, self._rngs[slot]))
+
+    def _infos(self, infeasible: Array) -> dict[str, Any]:
+        everyone = np.ones((2, self.num_envs), bool)
+        return {
+            "revenue": self._batch.revenue.copy(),
+            "_revenue": everyone[0],
+            "infeasible": infeasible,
+            "_infeasible": everyone[1],
+        }
+
+    def _seed(self, seed: Any, slots: list[int]) -> None:
+        if seed is None or np.ndim(seed) == 0:
+            super().reset(seed=None if seed is None else int(seed))
+            seed = [None if seed is None else int(seed) + i for i in range(self.num_envs)]
+        if len(seed) != self.num_envs:
+            raise InputError(f"Give one seed, or one for each of the {self.num_envs} envs.")
+        if not self._rngs:
+            self._rngs = [np.random.default_rng(own) for own in seed]
+            return
+        for slot in slots:
+            if seed[slot] is not None:
+                self._rngs[slot] = np.random.default_rng(seed[slot])
+
+    def _checked(self, actions: Any) -> Ints:
+        given, q = np.asarray(actions), self.market.n_options
+        if given.shape == (self.num_envs,) and given.dtype.kind in "iu":
+            moves = given.astype(np.int64)
+            if moves.view(np.uint64).max() <= q:  # seen so, a negative number is a huge one
+                return moves
+        raise InputError(f"actions must be {self.num_envs} whole numbers from 0 to {q}.")
+
+    def _check_begun(self) -> None:
+        if len(self._batch.instances) < self.num_envs:
+            raise ResetNeeded("There are no episodes yet. Call reset() first.")
+
+    def _check_memory(self) -> None:
+        each = _BYTES_PER_SLOT + 24.0 * sum(float_sizes(self.market).values())
+        rng = np.random.default_rng(0)
+        one = draw(self.scenario, rng)
+        if not (self.scenario.fixed and one is draw(self.scenario, rng)):  # else all share it
+            each += episode_bytes(one.n_customers, one.n_options, len(one.amounts))
+        name = f"{self.num_envs:,} envs of {self.market.name}"
+        check_memory(name, each * self.num_envs, "Use fewer envs or fewer customers.")
+
+
+def row_of(observation: Observation, slot: int) -> Observation:
+    return {key: rows[slot].copy() for key, rows in observation.items()}

@@ -1,0 +1,181 @@
+"""Act by setting a price for each resource, held for one period of the horizon.
+
+Every episode has exactly `periods` steps, so its length tells nothing about the customers.
+"""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
+
+from dynalloc_env.arrays import Array, Floats, Observation, quotient
+from dynalloc_env.errors import InputError
+from dynalloc_env.model.market import Market
+from dynalloc_env.parameters import check_count
+from dynalloc_env.wrappers.access import MaskedVectorWrapper, market_of, parts_of, per_resource
+from dynalloc_env.wrappers.pacing import pacing_space, profile_for
+from dynalloc_env.wrappers.profile import DemandProfile
+
+_HEADROOM = 2.0
+
+
+class _Periods:
+    """The rules that both wrappers share, for N episodes."""
+
+    def __init__(
+        self, market: Market, periods: int, max_price: Any, profile: DemandProfile | None
+    ) -> None:
+        check_count("periods", periods, 1)
+        self.count, self.done = periods, periods
+        self._profile = profile_for(market, profile)
+        ceiling = _usual_ceiling(market) if max_price is None else max_price
+        self.max_price = per_resource("max_price", ceiling, market)
+        m = market.n_resources
+        self.action_space = spaces.Box(-1.0, 1.0, (m,), np.float32)
+        shares = {"time": 1, "capacity": m}
+        self.observation_space = spaces.Dict(
+            {key: spaces.Box(0.0, 1.0, (size,), np.float32) for key, size in shares.items()}
+            | {"pacing": pacing_space(market)}
+        )
+
+    def begin(self, action: Any, shape: tuple[int, ...]) -> tuple[Floats, float]:
+        """Return the prices that the action stands for, and when the period ends."""
+        if self.done == self.count:
+            raise ResetNeeded("The episode is over, or has not begun. Call reset() first.")
+        levels = np.asarray(action, np.float64)
+        if levels.shape != shape or not (np.abs(levels) <= 1 + 1e-6).all():
+            raise InputError(f"The action must have shape {shape}, and lie between -1 and 1.")
+        self.done += 1
+        end = np.inf if self.done == self.count else self.done / self.count
+        return np.maximum(levels + 1, 0) / 2 * self.max_price, end
+
+    def observe(self, seen: Array, shares: Array, capacities: Floats) -> Observation:
+        time = np.full(len(seen), self.done / self.count, np.float32)
+        pacing = self._profile.features(time, seen, shares, capacities)
+        return {"time": time[:, None], "capacity": shares.copy(), "pacing": pacing}
+
+
+def _usual_ceiling(market: Market) -> float:
+    """Twice the history's value per unit of usage, or 1."""
+    if market.history is None:
+        return 1.0
+    return _HEADROOM * float(quotient(market.history.values.sum(), market.history.amounts.sum(), 1))
+
+
+def _best_actions(seen: Observation, prices: Floats) -> Array:
+    """Apply rule (4) of Jaillet and Lu to one observation, or to a batch."""
+    usage = seen["usage"].reshape(*seen["value"].shape, -1)
+    profits = np.zeros(seen["action_mask"].shape)
+    profits[..., 1:] = seen["value"] - (usage @ prices[..., None])[..., 0]
+    return np.asarray((profits * seen["action_mask"]).argmax(axis=-1))
+
+
+class BidPriceActions(
+    gymnasium.Wrapper[Observation, Array, Observation, Any], gymnasium.utils.RecordConstructorArgs
+):
+    """The action is a Box: -1 is a price of 0, and 1 is `max_price`, in observation units.
+
+    In a period, each customer gets the fitting option with the largest positive value − usage ·
+    prices, and the reward is their sum. The observation has "time", "capacity" and "pacing".
+    """
+
+    def __init__(
+        self,
+        env: gymnasium.Env[Observation, Any],
+        periods: int = 50,
+        max_price: ArrayLike | None = None,
+        profile: DemandProfile | None = None,
+    ) -> None:
+        gymnasium.utils.RecordConstructorArgs.__init__(
+            self, periods=periods, max_price=max_price, profile=profile
+        )
+        gymnasium.Wrapper.__init__(self, env)
+        parts_of(env.observation_space, "time", "capacity", "value", "usage", "action_mask")
+        self._periods = _Periods(market_of(env), periods, max_price, profile)
+        self.max_price = self._periods.max_price
+        self.action_space = self._periods.action_space
+        self.observation_space = self._periods.observation_space
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        self._next, self._info = self.env.reset(seed=seed, options=options)
+        self._periods.done, self._seen, self._over = 0, 0, False
+        return self._observe(), dict(self._info)
+
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        prices, end = self._periods.begin(action, self.max_price.shape)
+        total = 0.0
+        while not self._over and self._next["time"].item() < end:
+            choice = _best_actions(self._next, prices)
+            self._next, reward, self._over, _, self._info = self.env.step(choice)
+            total, self._seen = total + float(reward), self._seen + 1
+        return self._observe(), total, end == np.inf, False, dict(self._info)
+
+    def _observe(self) -> Observation:
+        seen, shares = np.array([self._seen]), self._next["capacity"][None]
+        rows = self._periods.observe(seen, shares, market_of(self).capacities)
+        return {key: row[0] for key, row in rows.items()}
+
+
+class VectorBidPriceActions(MaskedVectorWrapper):
+    """BidPriceActions for the batched environment, which it must wrap directly."""
+
+    def __init__(
+        self,
+        env: VectorEnv[Any, Any, Any],
+        periods: int = 50,
+        max_price: ArrayLike | None = None,
+        profile: DemandProfile | None = None,
+    ) -> None:
+        super().__init__(env)
+        if env is not env.unwrapped:
+            raise InputError("Apply VectorBidPriceActions first, and other wrappers around it.")
+        self._core: Any = env
+        self._periods = _Periods(self._market, periods, max_price, profile)
+        self.max_price = self._periods.max_price
+        self.single_action_space = self._periods.action_space
+        self.single_observation_space = self._periods.observation_space
+        self.action_space = batch_space(self.single_action_space, env.num_envs)
+        self.observation_space = batch_space(self.single_observation_space, env.num_envs)
+        self._finished = False
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
+        if not np.all((options or {}).get("reset_mask", True)):
+            raise InputError("With bid-price actions all envs move together. Reset them all.")
+        self._next, infos = self.env.reset(seed=seed, options=options)
+        self._periods.done, self._finished = 0, False
+        self._seen, self._over = np.zeros(self.num_envs), np.zeros(self.num_envs, bool)
+        return self._observe(), infos
+
+    def step(self, actions: Any) -> Any:
+        from dynalloc_env.envs.batch_kernels import WAIT
+        from dynalloc_env.envs.vector import row_of
+
+        n = self.num_envs
+        totals, nobody = np.zeros(n), np.zeros(n, bool)
+        if self._finished:
+            observation, infos = self.reset()
+            return observation, totals, nobody, nobody.copy(), infos
+        prices, end = self._periods.begin(actions, (n, len(self.max_price)))
+        while (due := ~self._over & (self._next["time"][:, 0] < np.float64(end))).any():
+            moves = np.where(due, _best_actions(self._next, prices), WAIT)
+            self._next, rewards, ended, _ = self._core._batch.step(moves)
+            totals, self._seen, self._over = totals + rewards, self._seen + due, self._over | ended
+        observation, infos = self._observe(), self._core._infos(nobody.copy())
+        self._finished = end == np.inf
+        terminated = np.full(n, self._finished)
+        if self._finished and self._same_step:
+            finals = np.array([row_of(observation, slot) for slot in range(n)], object)
+            last = {"final_obs": finals, "final_info": infos}
+            observation, infos = self.reset()
+            infos |= last | {f"_{key}": terminated.copy() for key in last}
+        return observation, totals, terminated, nobody, infos
+
+    def _observe(self) -> Observation:
+        return self._periods.observe(self._seen, self._next["capacity"], self._market.capacities)

@@ -1,0 +1,97 @@
+"""Add pacing features, computed from past observations and a demand profile, as "pacing"."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+from gymnasium.vector import VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from dynalloc_env.arrays import Array, Floats, Observation
+from dynalloc_env.errors import InputError
+from dynalloc_env.model.market import Market
+from dynalloc_env.wrappers.access import MaskedVectorWrapper, market_of, parts_of
+from dynalloc_env.wrappers.profile import FEATURE_BOUND, GLOBAL_FEATURES, DemandProfile
+
+
+def pacing_space(market: Market) -> spaces.Box:
+    shape = (GLOBAL_FEATURES + market.n_resources,)
+    return spaces.Box(-FEATURE_BOUND, FEATURE_BOUND, shape, np.float32)
+
+
+def profile_for(market: Market, given: DemandProfile | None) -> DemandProfile:
+    if given is not None and given.demand.shape[1] != market.n_resources:
+        raise InputError(f"The profile must have {market.n_resources} resources, as the market.")
+    return given or DemandProfile.from_market(market)
+
+
+def paced(profile: DemandProfile, one: Observation, seen: float, capacities: Floats) -> Observation:
+    """Return a single environment's observation with its features."""
+    features = profile.features(one["time"], np.array([seen]), one["capacity"][None], capacities)
+    return {**one, "pacing": features[0]}
+
+
+def _with_pacing(space: Any, market: Market) -> spaces.Dict:
+    return spaces.Dict({**parts_of(space, "time", "capacity", "value"), "pacing": pacing_space(market)})
+
+
+class PacingFeatures(
+    gymnasium.Wrapper[Observation, Any, Observation, Any], gymnasium.utils.RecordConstructorArgs
+):
+    """See `DemandProfile.features`. The profile is by default that of the market's history."""
+
+    def __init__(
+        self, env: gymnasium.Env[Observation, Any], profile: DemandProfile | None = None
+    ) -> None:
+        gymnasium.utils.RecordConstructorArgs.__init__(self, profile=profile)
+        gymnasium.Wrapper.__init__(self, env)
+        self._profile, self._seen = profile_for(market_of(env), profile), 0
+        self.observation_space = _with_pacing(env.observation_space, market_of(env))
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        self._seen, self._capacities = 0, market_of(self).capacities
+        return paced(self._profile, observation, 0, self._capacities), info
+
+    def step(self, action: Any) -> tuple[Observation, Any, bool, bool, dict[str, Any]]:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        self._seen += 1
+        observation = paced(self._profile, observation, self._seen, self._capacities)
+        return observation, reward, terminated, truncated, info
+
+
+class VectorPacingFeatures(MaskedVectorWrapper):
+    """PacingFeatures for the batched environment."""
+
+    def __init__(
+        self, env: VectorEnv[Any, Any, Any], profile: DemandProfile | None = None
+    ) -> None:
+        super().__init__(env)
+        self._profile, self._seen = profile_for(self._market, profile), np.zeros(env.num_envs)
+        self._ended: Array = np.zeros(env.num_envs, bool)
+        self.single_observation_space = _with_pacing(env.single_observation_space, self._market)
+        self.observation_space = batch_space(self.single_observation_space, env.num_envs)
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
+        chosen = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs)), bool)
+        observation, infos = self.env.reset(seed=seed, options=options)
+        self._seen[chosen], self._ended = 0, self._ended & ~chosen
+        return self._paced(observation), infos
+
+    def step(self, actions: Any) -> Any:
+        observation, rewards, terminated, truncated, infos = self.env.step(actions)
+        self._seen += 1
+        if "final_obs" in infos:
+            finals, capacities = infos["final_obs"], self._market.capacities
+            for slot in np.flatnonzero(terminated):
+                finals[slot] = paced(self._profile, finals[slot], self._seen[slot], capacities)
+        self._seen[terminated if self._same_step else self._ended] = 0
+        self._ended = terminated & (not self._same_step)
+        return self._paced(observation), rewards, terminated, truncated, infos
+
+    def _paced(self, rows: Observation) -> Observation:
+        time, capacities = rows["time"][:, 0], self._market.capacities
+        return {**rows, "pacing": self._profile.features(time, self._seen, rows["capacity"], capacities)}

@@ -1,0 +1,107 @@
+"""Charge a fixed price for capacity, whether it is used or left over.
+
+An episode's shaped return is its revenue less prices · capacities, a constant, so with γ = 1 the
+best policy is unchanged. But the cost of using capacity shows at once, not hundreds of steps later.
+"""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.vector import VectorEnv
+from numpy.typing import ArrayLike
+
+from dynalloc_env.arrays import Array, Floats, Observation
+from dynalloc_env.errors import InputError
+from dynalloc_env.lp.solve import solve_lp
+from dynalloc_env.model.market import Market
+from dynalloc_env.wrappers.access import MaskedVectorWrapper, market_of, parts_of, per_resource
+
+
+def _prices_for(market: Market, given: ArrayLike | None) -> Floats:
+    if given is not None:
+        return per_resource("prices", given, market)
+    if market.history is None:
+        raise InputError(f"{market.name} has no history to take prices from. Give prices=...")
+    capacities = market.capacities * market.history_horizons
+    return solve_lp(market.history, capacities=capacities).prices
+
+
+def _surplus(seen: Observation, prices: Floats) -> Array:
+    """Return the most that the customer is worth at these prices. No action changes it."""
+    values = seen["value"]
+    profits = values - (seen["usage"].reshape(-1, len(prices)) @ prices).reshape(values.shape)
+    return np.asarray(profits.max(axis=-1, initial=0))
+
+
+class ShapedReward(
+    gymnasium.Wrapper[Observation, Any, Observation, Any], gymnasium.utils.RecordConstructorArgs
+):
+    """prices: (m,) in observation units; by default the LP's on the market's history.
+
+    centred: also subtract each customer's surplus at those prices. That removes the luck of the
+        arrivals from the return, and leaves the regret.
+    """
+
+    def __init__(
+        self,
+        env: gymnasium.Env[Observation, Any],
+        prices: ArrayLike | None = None,
+        centred: bool = False,
+    ) -> None:
+        gymnasium.utils.RecordConstructorArgs.__init__(self, prices=prices, centred=centred)
+        gymnasium.Wrapper.__init__(self, env)
+        parts_of(env.observation_space, "capacity", *(["value", "usage"] if centred else []))
+        self.prices, self._centred = _prices_for(market_of(env), prices), centred
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        self._worth = self.prices * market_of(self).capacities
+        self._note(observation)
+        return observation, info
+
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        charge = self._held + self._luck
+        self._note(observation)
+        shaped = float(reward) - charge + (0.0 if terminated else self._held)
+        return observation, shaped, terminated, truncated, info
+
+    def _note(self, observation: Observation) -> None:
+        self._held = float(observation["capacity"] @ self._worth)
+        self._luck = float(_surplus(observation, self.prices)) if self._centred else 0.0
+
+
+class VectorShapedReward(MaskedVectorWrapper):
+    """ShapedReward for the batched environment."""
+
+    def __init__(
+        self, env: VectorEnv[Any, Any, Any], prices: ArrayLike | None = None, centred: bool = False
+    ) -> None:
+        super().__init__(env)
+        parts_of(env.single_observation_space, "capacity", *(["value", "usage"] if centred else []))
+        self.prices, self._centred = _prices_for(self._market, prices), centred
+        self._worth = self.prices * self._market.capacities
+        self._ended: Array = np.zeros(env.num_envs, bool)
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
+        chosen = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs)), bool)
+        observation, infos = self.env.reset(seed=seed, options=options)
+        self._ended = self._ended & ~chosen
+        self._note(observation)
+        return observation, infos
+
+    def step(self, actions: Any) -> Any:
+        observation, rewards, terminated, truncated, infos = self.env.step(actions)
+        charge = self._held + self._luck
+        self._note(observation)
+        shaped = rewards - charge + self._held * ~terminated
+        shaped[self._ended] = 0.0  # that step only began the next episode
+        self._ended = terminated & (not self._same_step)
+        return observation, shaped, terminated, truncated, infos
+
+    def _note(self, observation: Observation) -> None:
+        self._held = observation["capacity"] @ self._worth
+        self._luck = _surplus(observation, self.prices) if self._centred else 0.0
