@@ -1,0 +1,1 @@
+"""One short file per algorithm. Those that price capacity share `pricing` and `rule`."""

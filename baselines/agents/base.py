@@ -1,0 +1,54 @@
+"""What every agent is: something that sees the market, then observations, and nothing else."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from dynalloc_env import InputError, Market
+from dynalloc_env.arrays import Floats, Observation
+
+_STREAM = 3  # keeps an agent's draws apart from those of an episode with the same seed
+_PARTS = {
+    "arrivals": "an arrival distribution",
+    "history": "a history of past customers",
+    "forecast": "a demand forecast",
+}
+
+
+class NotApplicable(InputError):
+    """The agent cannot run on this market. The message says why."""
+
+
+class Agent(ABC):
+    """Subclass it and write `act`. Any object with `reset` and `act` works as well."""
+
+    #: What it knows beyond capacities and past observations: any of "arrivals", "history",
+    #: "forecast" and "training". Every table shows this.
+    needs: tuple[str, ...] = ()
+    #: The (m,) prices now in force, in observation units; None where it has none.
+    prices: Floats | None = None
+
+    def check(self, market: Market) -> None:
+        """Raise NotApplicable if the agent cannot run on `market`."""
+        check_needs(self.needs, market)
+
+    def reset(self, market: Market, seed: int | None = None) -> None:
+        """Begin an episode, and forget the last one."""
+        self.check(market)
+        self.market = market
+        self.rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_STREAM,)))
+
+    @abstractmethod
+    def act(self, observation: Observation) -> int:
+        """Return 0 to reject the customer, or o + 1 to take option o."""
+
+
+def check_needs(needs: tuple[str, ...], market: Market) -> None:
+    for need in needs:
+        if need in _PARTS and getattr(market, need) is None:
+            raise NotApplicable(f"needs {_PARTS[need]}")
+
+
+def capacity_left(market: Market, observation: Observation) -> Floats:
+    left: Floats = observation["capacity"] * market.capacities
+    return left

@@ -1,0 +1,94 @@
+"""Topaloglu's Lagrangian relaxation: one dynamic program per leg, tied together by fare splits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from dynalloc_env import Forecast
+from dynalloc_env.arrays import Floats, Ints, quotient, starts_of
+from dynalloc_env.compiled import compiled
+from dynalloc_env.model.instance import entry_rows
+
+_FIRST_STEP, _LAST_STEP = 0.3, 0.003  # as shares of a fare
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    bound: float
+    seat_values: Floats  # (m, T + 1, seats + 1): the x-th seat of a leg, as period t begins
+
+
+def relax(forecast: Forecast, seats: Ints, iterations: int) -> Relaxation:
+    """Lower the bound by subgradient steps on each period's split of each fare.
+
+    An option's legs share its fare less a `surplus`, which the product keeps. With one option the
+    best surplus is 0; with several, it stops each from being sold to the same passenger.
+    """
+    products, chances = forecast.products, forecast.probabilities
+    order = np.argsort(products.resources, kind="stable")  # entries, leg by leg
+    options = entry_rows(products)[order]
+    owners, fares = options // products.n_options, products.values.ravel()[options]
+    firsts = starts_of(np.bincount(products.resources, minlength=len(seats)))
+    legs = np.diff(products.starts)[options]
+    entries = np.arange(len(options))
+    # Multiplying by these averages over the legs of each option, and sums over each product.
+    to_options = csr_array((1 / legs, (entries, options)), (len(options), products.values.size))
+    to_products = csr_array((1 / legs, (entries, owners)), (len(options), len(products.values)))
+    free = (products.values * (np.diff(products.starts) == 0).reshape(products.values.shape)).max(1)
+    dearest = products.values.max(axis=1)
+
+    requests = np.ascontiguousarray(chances[:, owners])
+    surplus, tilt = np.tile(free, (len(chances), 1)), np.zeros_like(requests)
+    best = Relaxation(np.inf, np.empty(0))
+    for step in np.geomspace(_FIRST_STEP, _LAST_STEP, iterations):
+        splits = np.ascontiguousarray(quotient(fares - surplus[:, owners], legs) + tilt)
+        seat_values = np.zeros((len(seats), len(chances) + 1, seats.max() + 1))
+        sold = np.zeros_like(splits)
+        _solve_legs(firsts, seats, requests, splits, seat_values, sold)
+        bound = seat_values[:, 0].sum() + (chances * surplus).sum()
+        if bound < best.bound:
+            best = Relaxation(float(bound), seat_values)
+        # The subgradient, less its factor of a request's probability, which would only slow it.
+        tilt -= step * fares * (sold - (sold @ to_options)[:, options])
+        surplus = np.maximum(free, surplus - step * dearest * (1 - sold @ to_products))
+    return best
+
+
+@compiled
+def _solve_legs(
+    firsts: Ints, seats: Ints, requests: Floats, splits: Floats, seat_values: Floats, sold: Floats
+) -> None:
+    """Fill `seat_values`, and `sold`: the chance that a leg would accept each entry in a period."""
+    periods = len(requests)
+    for i in range(len(seats)):
+        size = seats[i] + 1
+        gain, leaving, chance = np.empty(size), np.empty(size), np.zeros(size)
+        for t in range(periods - 1, -1, -1):
+            later, now = seat_values[i, t + 1], seat_values[i, t]
+            gain[:] = 0.0
+            for e in range(firsts[i], firsts[i + 1]):
+                request, split = requests[t, e], splits[t, e]
+                if request > 0:
+                    for x in range(size):
+                        gain[x] += request * max(split - later[x], 0.0)
+            gain[0] = 0.0
+            for x in range(1, size):
+                now[x] = later[x] + gain[x] - gain[x - 1]
+        chance[size - 1] = 1.0  # of having x seats left
+        for t in range(periods):
+            later = seat_values[i, t + 1]
+            leaving[:] = 0.0
+            for e in range(firsts[i], firsts[i + 1]):
+                request, split, total = requests[t, e], splits[t, e], 0.0
+                if request > 0:
+                    # A seat is worth more the fewer there are, so accepting stops at some x.
+                    x = size - 1
+                    while x > 0 and split > later[x]:
+                        leaving[x] += request * chance[x]
+                        total += chance[x]
+                        x -= 1
+                sold[t, e] = total
+            for x in range(1, size):
+                chance[x] -= leaving[x]
+                chance[x - 1] += leaving[x]

@@ -1,0 +1,40 @@
+"""The customers that an agent has observed, kept as the LP wants them."""
+
+import numpy as np
+
+from dynalloc_env import Instance, Market
+from dynalloc_env.arrays import Array, Floats, Observation, starts_of
+from dynalloc_env.model.instance import assemble
+
+
+class SeenCustomers:
+    def __init__(self, market: Market) -> None:
+        self._market = market
+        self._times: list[float] = []
+        self._groups: list[int] = []
+        self._values: list[Floats] = []
+        self._cells: list[Array] = []  # the places in `usage` that are not zero
+        self._amounts: list[Array] = []
+
+    def add(self, observation: Observation, values: Floats) -> None:
+        cells = observation["usage"].nonzero()[0]
+        self._times.append(observation["time"].item())
+        self._groups.append(int(observation["group"].argmax()))
+        self._values.append(values)
+        self._cells.append(cells)
+        self._amounts.append(observation["usage"][cells])
+
+    def instance(self) -> Instance:
+        n, q, m = len(self._times), self._market.n_options, self._market.n_resources
+        nothing = [np.empty(0, np.int64)]
+        options, resources = np.divmod(np.concatenate(nothing + self._cells), m)
+        owners = np.repeat(np.arange(n), np.array([len(cells) for cells in self._cells], np.int64))
+        return assemble(
+            np.array(self._times),
+            np.array(self._values).reshape(n, q),
+            np.array(self._groups),
+            starts_of(np.bincount(owners * q + options, minlength=n * q)),
+            resources,
+            np.concatenate(nothing + self._amounts),
+            self._market.capacities,
+        )

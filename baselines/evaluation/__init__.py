@@ -1,0 +1,1 @@
+"""Rollouts, statistics, sweeps and their results on disk."""

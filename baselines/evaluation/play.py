@@ -1,0 +1,121 @@
+"""Play one agent on one episode: through Gymnasium, or in compiled stretches."""
+
+import time
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from baselines.agents.pricing import PricingAgent
+from baselines.agents.registry import make_agent
+from baselines.agents.rule import run_stretch
+from dynalloc_env import Instance, Scenario, make_scenario
+from dynalloc_env.arrays import Array, Floats, Ints, quotient
+from dynalloc_env.envs.observation import as_observed, capacity_shares
+from dynalloc_env.envs.single import DynAllocEnv
+from dynalloc_env.model.capacity import share_per_unit, slack_of
+from dynalloc_env.model.instance import replaced, span, used_by
+
+_PRICE_SAMPLES = 400  # at most, per episode, of an agent that moves its prices at every step
+PriceLog = list[tuple[int, Floats | None]]  # from this customer on, these prices
+
+
+class Episode:
+    """An instance, and what the agents that play it can share."""
+
+    def __init__(self, scenario: Scenario, instance: Instance) -> None:
+        self.scenario, self.instance = scenario, instance
+
+    @cached_property
+    def observed(self) -> Instance:
+        return as_observed(self.scenario.market, self.instance)
+
+    @cached_property
+    def env(self) -> DynAllocEnv:
+        return DynAllocEnv(self.scenario)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    instance: Instance
+    actions: Ints  # (n,) what was done; an infeasible action stands as 0
+    infeasible: int
+    seconds: float  # spent deciding, `reset` aside
+    prices: PriceLog
+
+    @cached_property
+    def allocation(self) -> Array:
+        taken: Array = self.actions[:, None] == np.arange(1, self.instance.n_options + 1)
+        return taken
+
+    @property
+    def revenue(self) -> float:
+        return float(self.instance.values[self.allocation].sum())
+
+    @property
+    def capacity_used(self) -> float:
+        """The mean share used, over the resources that have any capacity."""
+        capacities = self.instance.capacities
+        shares = quotient(used_by(self.instance, self.allocation), capacities)
+        return min(1.0, float(quotient(shares.sum(), np.count_nonzero(capacities))))
+
+
+def play(agent: Any, episode: Episode, seed: int) -> Outcome:
+    agent.reset(episode.scenario.market, seed=seed)
+    plain_pricing = getattr(agent.act, "__func__", None) is PricingAgent.act
+    return (in_stretches if plain_pricing else step_by_step)(agent, episode)
+
+
+def step_by_step(agent: Any, episode: Episode) -> Outcome:
+    env, n = episode.env, episode.instance.n_customers
+    observation, _ = env.reset(options={"instance": episode.instance})
+    actions, infeasible, seconds = np.zeros(n, np.int64), 0, 0.0
+    prices: PriceLog = []
+    spacing = 1 + n // _PRICE_SAMPLES
+    for j in range(n):
+        started = time.perf_counter()
+        action = agent.act(observation)
+        seconds += time.perf_counter() - started
+        if j % spacing == 0 and getattr(agent, "prices", None) is not None:
+            prices.append((j, np.array(agent.prices)))
+        observation, _, _, _, info = env.step(action)
+        if info["infeasible"]:
+            infeasible += 1
+        else:
+            actions[j] = action
+    return Outcome(episode.instance, actions, infeasible, seconds, prices)
+
+
+def in_stretches(agent: PricingAgent, episode: Episode) -> Outcome:
+    """Make the decisions of `PricingAgent.act`, a stretch between price updates at a time.
+
+    The agent is handed only the customers before each update.
+    """
+    true, observed = episode.instance, episode.observed
+    started = time.perf_counter()
+    values, draws = agent._perturbed(observed.values)
+    seen = replaced(observed, values=values)
+    rows = agent._price_rows(seen.times, draws)
+    firsts = np.sort(np.unique(rows, return_index=True)[1]).tolist()
+    left, slack = true.capacities.copy(), slack_of(true.capacities)
+    per_unit = share_per_unit(true.capacities)
+    data = (seen.values, seen.amounts, true.starts, true.resources, true.values, true.amounts)
+    actions = np.zeros(true.n_customers, np.int64)
+    prices: PriceLog = []
+    for first, stop in zip(firsts, [*firsts[1:], true.n_customers], strict=False):
+        seen_left = capacity_shares(left, per_unit) * agent.market.capacities
+        now = float(seen.times[first])
+        agent._update(int(rows[first]), now, span(seen, 0, first), rows[:first], seen_left)
+        prices.append((first, agent.prices))
+        run_stretch(first, stop, *data, rows, agent._table, slack, left, actions)
+    return Outcome(true, actions, 0, time.perf_counter() - started, prices)
+
+
+@cache
+def warm_up() -> None:
+    """Load the compiled kernels, so that no agent's time per decision includes that."""
+    scenario = make_scenario("packing", customers=20)
+    episode = Episode(scenario, scenario.sample(np.random.default_rng(0)))
+    for name in ("dpa", "mirror-descent", "msvv"):
+        play(make_agent(name), episode, 0)
