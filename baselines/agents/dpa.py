@@ -15,7 +15,7 @@ from dynalloc_env.arrays import Array, Floats
 
 
 def default_epsilon(market: Market) -> float:
-    return power_of_two_near(0.125 / np.sqrt(typical_capacity(market)))
+    return power_of_two_near(0.09 / np.sqrt(typical_capacity(market)))
 
 
 def doubling_shares(epsilon: float) -> Floats:

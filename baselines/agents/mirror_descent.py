@@ -19,7 +19,7 @@ class MirrorDescent(Agent):
 
     needs = ("arrivals",)
 
-    def __init__(self, step: float = 0.6) -> None:
+    def __init__(self, step: float = 0.8) -> None:
         check_positive("step", step)
         self.step = step
 

@@ -13,7 +13,7 @@ from dynalloc_env.arrays import Array, Floats
 
 
 def default_epsilon(market: Market) -> float:
-    return power_of_two_near(0.45 * typical_capacity(market) ** (-1 / 3))
+    return power_of_two_near(0.35 * typical_capacity(market) ** (-1 / 3))
 
 
 class OLA(PricingAgent):

@@ -1,6 +1,7 @@
 """A user's booking log, with its capacities and its history."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -131,8 +132,9 @@ def _recordings(log: Log, everyone: Instance) -> list[Recording]:
     return [
         Recording(
             span(everyone, first, stop),
+            name,
             log.customer_ids[first:stop],
             None if option_ids is None else option_ids[first:stop],
         )
-        for first, stop in zip(edges[:-1], edges[1:], strict=True)  # noqa: RUF007
+        for name, (first, stop) in zip(log.episode_ids, pairwise(edges), strict=True)
     ]

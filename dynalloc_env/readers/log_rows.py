@@ -33,6 +33,7 @@ class Log:
     option_ids: Array | None
     entries: Entries  # here, a row is an option
     group_names: list[str]
+    episode_ids: list[str]
     horizons: list[tuple[Any, Any]]  # per episode
 
 
@@ -82,6 +83,7 @@ def read_log(table: Table, resources: list[str], bounds: Bounds) -> Log:
         option_ids=np.array(option_ids, object)[options[offers]] if any(option_ids) else None,
         entries=(_numbered(offers, len(here))[option_rows[rows]], used, amounts),
         group_names=group_names,
+        episode_ids=episode_ids,
         horizons=horizons,
     )
 

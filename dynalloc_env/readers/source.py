@@ -128,7 +128,7 @@ def credit(scenario: Scenario, kind: str, *sources: Source | None) -> Scenario:
     origin = scenario.origin
     origin.reading.insert(0, f"format: {kind}")
     for source in filter(None, sources):
-        origin.checksums[source.role] = source.checksum
-        origin.reading.append(f"{source.label}: {'; '.join(source.reading)}")
+        origin.inputs[source.role], origin.checksums[source.role] = source.name, source.checksum
+        origin.reading.append(f"{source.label}: {'; '.join(dict.fromkeys(source.reading))}")
         origin.notes += source.notes
     return scenario

@@ -22,7 +22,8 @@ class Origin:
     """Where a scenario came from: what tables, records and `dynalloc inspect` say about it."""
 
     parameters: dict[str, Any] = field(default_factory=dict)
-    checksums: dict[str, str] = field(default_factory=dict)  # by the parameter that gave the input
+    inputs: dict[str, str] = field(default_factory=dict)  # file names, by the giving parameter
+    checksums: dict[str, str] = field(default_factory=dict)  # the same way
     reading: list[str] = field(default_factory=list)  # how the input was interpreted
     notes: list[str] = field(default_factory=list)  # assumptions to show beside any result
     horizons: list[tuple[Any, Any]] = field(default_factory=list)  # a log's, by episode
@@ -113,9 +114,9 @@ class Scenario(ABC):
         """Return episode `number` of a comparison. Only a finite list looks at the number."""
         return draw(self, rng)
 
-    def _labels(self, number: int) -> tuple[Array | None, Array | None]:
-        """Return the user's ids for the customers of episode `number`, and for their options."""
-        return None, None
+    def _labels(self, number: int) -> tuple[str, Array | None, Array | None]:
+        """Return the user's ids for episode `number`, for its customers and for their options."""
+        return "", None, None
 
 
 def draw(scenario: Scenario, rng: np.random.Generator) -> Instance:

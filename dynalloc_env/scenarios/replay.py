@@ -21,6 +21,7 @@ class Recording:
     """One recorded episode, with the user's ids where the source has any."""
 
     instance: Instance
+    name: str = ""
     customer_ids: Array | None = None  # (n,) texts
     option_ids: Array | None = None  # (n, q) texts
 
@@ -83,11 +84,11 @@ class Replay(Scenario):
             return self.sample(rng)
         return self._vary(rng, self._recordings[number].instance)
 
-    def _labels(self, number: int) -> tuple[Array | None, Array | None]:
+    def _labels(self, number: int) -> tuple[str, Array | None, Array | None]:
         if self.n_episodes is None:
-            return None, None
+            return super()._labels(number)
         recording = self._recordings[number]
-        return recording.customer_ids, recording.option_ids
+        return recording.name, recording.customer_ids, recording.option_ids
 
     def _vary(self, rng: np.random.Generator, recorded: Instance) -> Instance:
         n = recorded.n_customers

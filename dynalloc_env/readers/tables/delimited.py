@@ -3,6 +3,7 @@
 import csv
 import io
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -23,7 +24,7 @@ def text_grids(source: Source) -> list[Grid]:
     ends = [0]
     while len(ends) <= 2 * TOP_ROWS and ends[-1] < len(text):
         ends.append(text.find("\n", ends[-1]) + 1 or len(text))
-    head = [text[start:end] for start, end in zip(ends, ends[1:], strict=False)]  # noqa: RUF007
+    head = [text[start:end] for start, end in pairwise(ends)]
     for delimiter, name in _DELIMITERS.items():
         reader = csv.reader(head, delimiter=delimiter, skipinitialspace=True)
         top, lines_read = [], []
