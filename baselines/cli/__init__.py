@@ -1,0 +1,1 @@
+"""The dynalloc command: it parses, calls and prints."""

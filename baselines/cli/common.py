@@ -1,0 +1,78 @@
+"""What the commands share: options, the progress bar, and printing."""
+
+import json
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
+from dynalloc_env.text import printable
+
+
+def _as_parameters(context: Any, option: Any, settings: tuple[str, ...]) -> dict[str, str]:
+    parameters: dict[str, str] = {}
+    for setting in settings:
+        key, equals, value = setting.partition("=")
+        key = key.strip()
+        if not equals or not key:
+            raise click.BadParameter(f"{setting!r} is not KEY=VALUE, such as customers=10000.")
+        if key in parameters:
+            raise click.BadParameter(f"{key!r} is set twice. Keep one.")
+        parameters[key] = value
+    return parameters
+
+
+scenario_argument = click.argument("scenario", default="packing")
+set_option = click.option(
+    "--set",
+    "parameters",
+    metavar="KEY=VALUE",
+    multiple=True,
+    callback=_as_parameters,
+    help="A parameter of the scenario. Repeat for more.",
+)
+agent_option = click.option(
+    "--agent",
+    "agents",
+    metavar="SPEC",
+    multiple=True,
+    help="A name (dpa:epsilon=1/64), module.Class, or a saved policy's path. Repeat for more.",
+)
+episodes_option = click.option(
+    "--episodes", type=click.IntRange(1), help="[default: 30, or those of a replayed log]"
+)
+seed_option = click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
+jobs_option = click.option(
+    "--jobs", type=click.IntRange(1), default=1, show_default=True, help="Processes to use."
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+
+def say(text: str, *, error: bool = False) -> None:
+    """Print text that may hold users' names, which must not steer the terminal."""
+    click.echo("\n".join(map(printable, text.split("\n"))), err=error)
+
+
+def say_json(data: Any) -> None:
+    click.echo(json.dumps(data, indent=2, allow_nan=False))
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[..., None]]:
+    """Yield update(done, total, note). Off a terminal, only notes are printed, as lines."""
+    console = Console(stderr=True)
+    columns = (BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
+    text = TextColumn("{task.description}", markup=False)
+    live = console.is_terminal
+    with Progress(text, *columns, console=console, transient=True, disable=not live, redirect_stdout=False) as bar:
+        task = bar.add_task(title, total=None)
+
+        def update(done: int, total: int, note: str = "") -> None:
+            bar.update(task, completed=done, total=total, description=f"{title} {note}")
+            if note and not live:
+                say(f"{title} {done:,}/{total:,}, {note}", error=True)
+
+        yield update

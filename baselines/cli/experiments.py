@@ -1,0 +1,105 @@
+"""The commands that run agents: compare, train, sweep and report."""
+
+import sys
+from contextlib import redirect_stdout
+from typing import Any
+
+import click
+
+import baselines
+from baselines.cli import common
+from baselines.cli.common import progress_bar, say, say_json
+from baselines.rl.settings import POLICIES, Settings
+from dynalloc_env import make_scenario
+
+_USUAL = Settings()
+
+
+@click.command()
+@common.scenario_argument
+@common.agent_option
+@common.episodes_option
+@common.seed_option
+@common.set_option
+@common.jobs_option
+@common.json_option
+@click.option("--out", metavar="DIR", help="Keep the rows here, and run only what it lacks.")
+@click.option(
+    "--decisions/--no-decisions",
+    default=None,
+    help="Write each decision and price to --out.  [default: for a replayed file]",
+)
+def compare(
+    scenario: str, agents: tuple[str, ...], parameters: dict[str, str], as_json: bool, **options: Any
+) -> int:
+    """Play the same episodes with each agent, by default all that apply."""
+    # What a user's agent prints must not end up among the results.
+    with progress_bar("Comparing") as update, redirect_stdout(sys.stderr):
+        made = make_scenario(scenario, **parameters)
+        results = baselines.compare(made, agents or None, progress=update, **options)
+    if as_json:
+        say_json(results.to_dict())
+    else:
+        say(str(results))
+    return bool(results.failures)
+
+
+@click.command()
+@common.scenario_argument
+@click.option("--out", metavar="DIR", required=True, help="The policy's folder.")
+@common.seed_option
+@common.set_option
+@click.option("--steps", metavar="N", default=str(_USUAL.steps), show_default=True)
+@click.option("--policy", type=click.Choice(POLICIES), default=_USUAL.policy, show_default=True)
+@click.option("--envs", default=_USUAL.envs, show_default=True, help="Episodes stepped together.")
+@click.option("--learning-rate", default=_USUAL.learning_rate, show_default=True)
+@click.option("--validation-episodes", default=_USUAL.validation_episodes, show_default=True)
+@click.option("--resume", is_flag=True, help="Go on from the folder's checkpoint.")
+@click.option("--overwrite", is_flag=True, help="Replace the folder's policy.")
+@click.option("--tensorboard", is_flag=True, help="Log to DIR/tensorboard.")
+def train(scenario: str, parameters: dict[str, str], **options: Any) -> None:
+    """Train a policy with MaskablePPO. Needs the rl extra."""
+    with progress_bar("Training") as update:
+        try:
+            policy: Any = baselines.train(
+                make_scenario(scenario, **parameters),
+                progress=lambda done, total, ratio: update(done, total, f"validation {ratio:.4f}"),
+                **options,
+            )
+        except KeyboardInterrupt:
+            say("Add --resume to the same command to go on.", error=True)
+            raise
+    say(
+        f"Kept the policy of step {policy.metadata['kept_at']:,}, with a validation ratio of "
+        f"{policy.metadata['validation_ratio']:.4f}, in {options['out']}.\n"
+        f"Evaluate it with: dynalloc compare SCENARIO --agent {options['out']}"
+    )
+
+
+@click.command()
+@click.argument("file")
+@click.option("--out", metavar="DIR", required=True, help="The results folder.")
+@common.agent_option
+@common.jobs_option
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+def sweep(**options: Any) -> int:
+    """Run a TOML file of scenarios, grids, agents and seeds.
+
+    FILE may be `standard`, the suite that ships. --agent adds to the file's agents.
+    """
+    with progress_bar("Sweeping") as update, redirect_stdout(sys.stderr):
+        results = baselines.sweep(
+            progress=update, announce=lambda text: say(text, error=True), **options
+        )
+    say(str(results))
+    return bool(results.failures)
+
+
+@click.command()
+@click.argument("folder", metavar="DIR")
+def report(folder: str) -> None:
+    """Write report.html, tables and figures into a results folder."""
+    say(str(baselines.write_report(folder)))
+
+
+COMMANDS = (compare, train, sweep, report)

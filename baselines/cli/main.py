@@ -1,0 +1,65 @@
+"""The entry point, which turns errors into messages and exit statuses."""
+
+import io
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+import dynalloc_env
+from baselines.cli import experiments, scenarios
+from baselines.cli.common import say
+from baselines.evaluation.failures import WorkerLost
+from dynalloc_env import DynAllocWarning, InputError
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(dynalloc_env.__version__, prog_name="dynalloc")
+def dynalloc() -> None:
+    """Compare policies for online resource allocation with the hindsight LP.
+
+    SCENARIO is a built-in name (see `dynalloc list`) or a file's path.
+    """
+
+
+for command in (*experiments.COMMANDS, *scenarios.COMMANDS):
+    dynalloc.add_command(command)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # its code page may lack a letter of a name
+            stream.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", DynAllocWarning)
+        warnings.showwarning = _show_warning
+        try:
+            return int(dynalloc.main(arguments, "dynalloc", standalone_mode=False) or 0)
+        except click.ClickException as error:
+            error.show()
+            return BAD_INPUT
+        except click.Abort:
+            return _stop(INTERRUPTED, "Interrupted. What was finished in --out is kept.")
+        except InputError as error:
+            return _stop(BAD_INPUT, f"Error: {error}")
+        except WorkerLost as error:
+            return _stop(FAILED, f"Error: {error}")
+        except OSError as error:
+            return _stop(
+                FAILED,
+                f"Error: {error}. Free some space or check the folder's permissions, and run the "
+                "command again: what was finished is kept.",
+            )
+
+
+def _stop(status: int, message: str) -> int:
+    say(message, error=True)
+    return status
+
+
+def _show_warning(message: Any, *details: Any, **more: Any) -> None:
+    say(f"Warning: {message}", error=True)

@@ -1,0 +1,125 @@
+"""The commands that look at scenarios: hindsight, inspect, export and list."""
+
+import inspect
+import shlex
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+import dynalloc_env
+from baselines.cli import common
+from baselines.cli.common import progress_bar, say, say_json
+from dynalloc_env import make_scenario
+from dynalloc_env.parameters import keyword_parameters
+from dynalloc_env.text import quantity
+
+
+def _matchup(scenario: str, parameters: dict[str, str], episodes: int | None, seed: int) -> Any:
+    from baselines.evaluation.matchup import match
+
+    return match(make_scenario(scenario, **parameters), [], episodes, seed)
+
+
+@click.command()
+@common.scenario_argument
+@common.episodes_option
+@common.seed_option
+@common.set_option
+@common.json_option
+@click.option("--integer", is_flag=True, help="Give each customer a whole option or none.")
+@click.option("--time-limit", default=10.0, show_default=True, help="Seconds per integer search.")
+@click.option("--solver", type=click.Choice(["auto", "highs"]), default="auto", show_default=True)
+def hindsight(as_json: bool, integer: bool, time_limit: float, solver: str, **which: Any) -> None:
+    """Solve the hindsight LP on the episodes that `compare` plays."""
+    from baselines.evaluation.hindsight_summary import summarise_hindsight
+
+    matchup = _matchup(**which)
+    with progress_bar("Solving") as update:
+        found = summarise_hindsight(
+            matchup, update, integer=integer, time_limit=time_limit, solver=solver
+        )
+    if as_json:
+        say_json(found)
+        return
+    best = found["hindsight"]
+    spread = f" ± {quantity(best['ci'][1] - best['mean'])} (95%)" if best["ci"] else ""
+    lines = [
+        f"{matchup.label}: {matchup.episodes:,} episode(s)",
+        f"{'integer optimum' if integer else 'hindsight LP'}: {quantity(best['mean'])}{spread}",
+        f"largest gap to the bound: {best['gap']:.2g}",
+        "mean LP prices:",
+        *(f"  {name}: {quantity(price)}" for name, price in best["prices"].items()),
+    ]
+    say("\n".join([*lines, *found["notes"]]))
+
+
+@click.command("inspect")
+@common.scenario_argument
+@common.seed_option
+@common.set_option
+@common.json_option
+def inspect_scenario(as_json: bool, **which: Any) -> None:
+    """Show what was read, how, and which agents apply."""
+    from baselines.evaluation.inspection import as_text, examine
+
+    found = examine(_matchup(episodes=None, **which))
+    if as_json:
+        say_json(found)
+    else:
+        say(as_text(found))
+
+
+@click.command()
+@common.scenario_argument
+@click.option("--out", metavar="DIR", required=True, help="The folder for the files.")
+@click.option("--episodes", type=click.IntRange(1), default=1, show_default=True)
+@common.seed_option
+@common.set_option
+def export(out: str, **which: Any) -> None:
+    """Save the episodes that `compare` plays as a booking log."""
+    matchup = _matchup(**which)
+    episodes = [matchup.episode(number)[0].instance for number in range(matchup.episodes)]
+    keywords = dynalloc_env.save_log(episodes, out, matchup.scenario.market)
+    words = ["dynalloc", "compare", keywords.pop("scenario")]
+    for key, value in keywords.items():
+        words += ["--set", f"{key}={value}"]
+    say(shlex.join(words))
+
+
+@click.command("list")
+@common.json_option
+def list_names(as_json: bool) -> None:
+    """List the built-in scenarios and agents, with their parameters."""
+    from baselines.agents import registry as agents
+    from dynalloc_env.scenarios import registry as scenarios
+
+    listing = {
+        "scenarios": [_entry(name, scenarios.built_in(name)) for name in scenarios.BUILT_IN],
+        "agents": [_entry(name, agents.built_in(name)) for name in agents.AGENTS],
+    }
+    if as_json:
+        say_json(listing)
+        return
+    for kind, entries in listing.items():
+        say(kind.capitalize())
+        for entry in entries:
+            details = [f"{key}={'auto' if v is None else v}" for key, v in entry["parameters"].items()]
+            details += [f"(knows: {', '.join(entry['needs'])})"] if entry.get("needs") else []
+            say(f"  {entry['name']:<15} {entry['summary']}")
+            if details:
+                say(f"  {'':<15} {' '.join(details)}")
+        say("")
+    say("A file is a scenario too: a booking log, or an airline, knapsack, display or AdWords file.")
+
+
+def _entry(name: str, factory: Callable[..., Any]) -> dict[str, Any]:
+    entry = {
+        "name": name,
+        "summary": (inspect.getdoc(factory) or "").partition("\n")[0],
+        "parameters": {key: p.default for key, p in keyword_parameters(factory).items()},
+    }
+    return entry | ({"needs": list(factory.needs)} if hasattr(factory, "needs") else {})
+
+
+COMMANDS = (hindsight, inspect_scenario, export, list_names)

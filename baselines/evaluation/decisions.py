@@ -1,0 +1,69 @@
+"""Write each agent's decisions and prices under the user's own ids, times and units."""
+
+import datetime
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from baselines.evaluation.matchup import Matchup
+from baselines.evaluation.play import Outcome
+from baselines.evaluation.store import csv_lines
+from baselines.files import replacing
+from dynalloc_env import Market
+from dynalloc_env.model.market import in_user_units
+
+DECISIONS, PRICES = "decisions.csv", "prices.csv"
+_DECISION_COLUMNS = ("agent", "episode", "customer", "time", "accepted", "option", "revenue")
+
+
+def write_decisions(matchup: Matchup, failed: set[str], folder: Path) -> None:
+    """Play the episodes again, which gives the same decisions, and write them as they come."""
+    scenario = matchup.scenario
+    with replacing(folder / DECISIONS) as decisions, replacing(folder / PRICES) as prices:
+        decisions.write(csv_lines([_DECISION_COLUMNS]))
+        prices.write(csv_lines([("agent", "episode", "time", "resource", "price")]))
+        for number in range(matchup.episodes):
+            episode, _ = matchup.episode(number)
+            name, customers, options = scenario._labels(number)
+            horizons = scenario.origin.horizons
+            known = horizons and (scenario.n_episodes or len(horizons) == 1)
+            horizon = horizons[number % len(horizons)] if known else (0.0, 1.0)
+            times = [_time_at(share, *horizon) for share in episode.instance.times.tolist()]
+            for entrant in (e for e in matchup.entrants if e.label not in failed):
+                outcome, head = matchup.outcome(entrant, episode, number), (entrant.label, name or number)
+                rows = _decision_rows(outcome, times, customers, options)
+                decisions.write(csv_lines((*head, *row) for row in rows))
+                prices.write(csv_lines((*head, *row) for row in _price_rows(outcome, times, scenario.market)))
+
+
+def _time_at(share: float, start: Any, end: Any) -> Any:
+    time = start + (end - start) * share
+    if isinstance(time, datetime.datetime):
+        time += datetime.timedelta(microseconds=500)  # isoformat cuts off, where it should round
+        return time.isoformat(" ", "milliseconds").replace(".000", "").removesuffix(" 00:00:00")
+    return float(f"{time:.15g}")
+
+
+def _decision_rows(
+    outcome: Outcome, times: list[Any], customers: Any, options: Any
+) -> Iterator[tuple[Any, ...]]:
+    for j, action in enumerate(outcome.actions.tolist()):
+        customer = j if customers is None else customers[j]
+        if action:
+            option = action if options is None else options[j, action - 1]
+            yield customer, times[j], True, option, outcome.instance.values.item(j, action - 1)
+        else:
+            yield customer, times[j], False, "", 0.0
+
+
+def _price_rows(outcome: Outcome, times: list[Any], market: Market) -> Iterator[tuple[Any, ...]]:
+    """A price stands once, at the time from which it holds."""
+    last = np.full(market.n_resources, np.nan)
+    for customer, held in outcome.prices:
+        if held is not None and np.shape(held) == last.shape:
+            now = in_user_units(market, held)
+            for i in np.flatnonzero(now != last):
+                yield times[customer], market.resource_names[i], now.item(i)
+            last = now

@@ -1,0 +1,152 @@
+"""The unit of work: some agents on some episodes of one scenario, with one seed."""
+
+import hashlib
+import traceback
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from baselines.evaluation.entrants import Entrant
+from baselines.evaluation.failures import Failure
+from baselines.evaluation.play import Episode, Outcome, play, warm_up
+from baselines.evaluation.traces import Trace, trace_of
+from baselines.seeds import derived_seed
+from dynalloc_env import InputError, Scenario, hindsight
+from dynalloc_env.parameters import check_count, read_number
+from dynalloc_env.text import printable
+
+DEFAULT_EPISODES = 30
+
+
+class Row(NamedTuple):
+    """One agent on one episode: a line of results.csv."""
+
+    scenario: str
+    seed: int
+    episode: int
+    episode_seed: int  # env.reset(seed=...) with this gives the episode
+    agent: str
+    training_seed: int | None
+    customers: int
+    revenue: float
+    hindsight: float
+    ratio: float
+    capacity_used: float
+    infeasible: int
+    seconds: float
+
+
+@dataclass
+class Harvest:
+    rows: list[Row] = field(default_factory=list)
+    failures: list[Failure] = field(default_factory=list)
+    traces: list[Trace] = field(default_factory=list)
+
+
+@dataclass
+class Matchup:
+    label: str
+    scenario: Scenario
+    seed: int
+    episodes: int
+    entrants: list[Entrant]  # those that apply
+    skipped: dict[str, str]  # the others, with the reason
+
+    def episode(self, number: int) -> tuple[Episode, int]:
+        episode_seed = derived_seed("evaluation", self.seed, number)
+        instance = self.scenario._episode(np.random.default_rng(episode_seed), number)
+        return Episode(self.scenario, instance), episode_seed
+
+    def outcome(self, entrant: Entrant, episode: Episode, number: int) -> Outcome:
+        # Each agent has a generator of its own. Its seed depends on neither its label nor its
+        # place, so adding or renaming agents changes no figure.
+        return play(entrant.fresh(), episode, derived_seed("agent", self.seed, number))
+
+    def run(self, work: list[tuple[int, list[int]]], traced: bool) -> Harvest:
+        """Play each listed episode with the entrants at the listed places."""
+        warm_up()
+        harvest = Harvest()
+        for number, places in work:
+            episode, episode_seed = self.episode(number)
+            best = hindsight(episode.instance)
+            where = (self.label, self.seed, number, episode_seed)
+            for entrant in (self.entrants[place] for place in places):
+                try:
+                    outcome = self.outcome(entrant, episode, number)
+                except (Exception, SystemExit) as error:
+                    harvest.failures.append(Failure(*where, entrant.label, _explained(error)))
+                    continue
+                revenue = outcome.revenue
+                harvest.rows.append(
+                    Row(
+                        *where,
+                        entrant.label,
+                        entrant.training_seed,
+                        episode.instance.n_customers,
+                        revenue,
+                        best.value,
+                        min(1.0, revenue / best.value) if best.value > 0 else 1.0,
+                        outcome.capacity_used,
+                        outcome.infeasible,
+                        outcome.seconds,
+                    )
+                )
+                if traced and number == 0:
+                    market = self.scenario.market
+                    harvest.traces.append(trace_of(self.label, entrant.label, market, outcome, best))
+        return harvest
+
+
+def _explained(error: BaseException) -> str:
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    where = "" if isinstance(error, InputError) else f" ({frame.filename}, line {frame.lineno})"
+    return f"{type(error).__name__}: {error}{where}"
+
+
+def match(scenario: Scenario, entrants: list[Entrant], episodes: int | None, seed: int) -> Matchup:
+    """Sort out who applies, and how many episodes there are."""
+    check_count("seed", seed, 0, 2**53)
+    if episodes is not None:
+        check_count("episodes", episodes, 1, 10**7)
+    available = scenario.n_episodes
+    count = min(episodes or available or DEFAULT_EPISODES, available or 10**7)
+    reasons = {entrant.key: entrant.why_not(scenario.market) for entrant in entrants}
+    playing = [entrant for entrant in entrants if reasons[entrant.key] is None]
+    skipped = {key: reason for key, reason in reasons.items() if reason is not None}
+    return Matchup(label_of(scenario), scenario, seed, count, playing, skipped)
+
+
+def settings_of(scenario: Scenario) -> dict[str, Any]:
+    """Return the parameters in a form that is the same for 1e4 and 10000, and on any machine."""
+    settings: dict[str, Any] = {}
+    for name, value in sorted(scenario.origin.parameters.items()):
+        number = read_number(value)
+        if name in scenario.origin.checksums:
+            settings[name] = scenario.origin.inputs[name]
+        elif number is not None:
+            settings[name] = int(number) if number.is_integer() and abs(number) < 1e15 else number
+        elif str(value).lower() in ("true", "false"):
+            settings[name] = str(value).lower()
+        elif isinstance(value, str) or " at 0x" not in str(value):
+            settings[name] = str(value)
+        else:  # such as a frozen distribution
+            family = getattr(getattr(value, "dist", None), "name", type(value).__name__)
+            settings[name] = f"{family}{getattr(value, 'args', '')}{getattr(value, 'kwds', '') or ''}"
+    return settings
+
+
+def label_of(scenario: Scenario) -> str:
+    settings = ", ".join(f"{name}={value}" for name, value in settings_of(scenario).items())
+    return printable(scenario.market.name + (f" ({settings})" if settings else ""))
+
+
+def fingerprint_of(matchup: Matchup) -> str:
+    """Digest the market and the first episode, which any change to a scenario's code would move."""
+    market, instance = matchup.scenario.market, matchup.episode(0)[0].instance
+    digest = hashlib.sha256(repr([market.resource_names, market.group_names]).encode())
+    for part in filter(None, (instance, market.history)):
+        for array in vars(part).values():
+            # Rounded, since the last bits of exp and log differ between processors.
+            digest.update(array.astype(np.float32).tobytes())
+    return digest.hexdigest()

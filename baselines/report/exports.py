@@ -1,0 +1,74 @@
+"""Tables as Markdown, CSV and LaTeX, in which users' names stay text."""
+
+import re
+from dataclasses import fields
+
+from baselines.evaluation.results import Results, Standing
+from baselines.evaluation.store import csv_lines
+from baselines.evaluation.tables import Table
+from dynalloc_env.text import printable
+
+_LATEX = {
+    **{mark: f"\\{mark}" for mark in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",  # after \\, a bare one would begin an argument
+    "]": "{]}",
+    "*": "{*}",
+    "±": r"$\pm$",
+    "µ": r"$\mu$",
+}
+
+
+def as_markdown(table: Table) -> str:
+    def plain(text: str) -> str:
+        return re.sub(r"[\\`*_\[\]<>|&~$#!]", r"\\\g<0>", printable(text))
+
+    rule = ["---" if place in table.text_columns else "---:" for place in range(len(table.header))]
+    rows = [list(map(plain, table.header)), rule, *(list(map(plain, row)) for row in table.rows)]
+    lines = [f"| {' | '.join(row)} |" for row in rows]
+    notes = "".join(f"\n{plain(note)}\n" for note in table.notes)
+    return f"**{plain(table.title)}**\n\n" + "\n".join(lines) + f"\n{notes}"
+
+
+def as_latex(table: Table) -> str:
+    """The table uses the booktabs package."""
+
+    def plain(text: str) -> str:
+        return "".join(_LATEX.get(letter, letter) for letter in printable(text))
+
+    head, *rows = (" & ".join(map(plain, row)) + r" \\" for row in (table.header, *table.rows))
+    columns = "".join("l" if k in table.text_columns else "r" for k in range(len(table.header)))
+    lines = [
+        r"\begin{table}",
+        r"\centering",
+        rf"\caption{{{plain(table.title)}}}",
+        rf"\begin{{tabular}}{{{columns}}}",
+        *(r"\toprule", head, r"\midrule", *rows, r"\bottomrule"),
+        r"\end{tabular}",
+        r"\end{table}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def summary_csv(results: Results) -> bytes:
+    """Every standing, unrounded, with its paired difference from the highest mean."""
+    plain = [f.name for f in fields(Standing) if f.name not in ("ratio_ci", "needs")]
+    paired = ["difference", "difference_low", "difference_high", "share_won"]
+    rows: list[list[object]] = [["scenario", *plain, "ratio_low", "ratio_high", "needs", *paired]]
+    for label in results.scenarios:
+        standings = results.standings(label)
+        for s in standings:
+            gap = results.paired(s.agent, max(standings, key=lambda x: x.ratio).agent, label)
+            own = [*(getattr(s, name) for name in plain), *(s.ratio_ci or ("", "")), " ".join(s.needs)]
+            rows.append([label, *own, gap.difference, *(gap.interval or ("", "")), gap.share_won])
+    return csv_lines(rows)
+
+
+def aggregate_csv(results: Results) -> bytes:
+    rows = [(a, e.mean, *(e.interval or ("", ""))) for a, e in results.aggregate().items()]
+    return csv_lines([("agent", "ratio", "ratio_low", "ratio_high"), *rows])

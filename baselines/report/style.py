@@ -1,0 +1,78 @@
+"""How figures look. An agent has one colour and one marker in all of them."""
+
+import io
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import cycle
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+# From the colour-blind-safe palettes of Okabe and Ito and of Paul Tol. No palette keeps fourteen
+# colours apart, so markers differ too.
+_BUILT_IN = {
+    "random": ("#BBBBBB", "X"),
+    "greedy": ("#777777", "s"),
+    "ola": ("#DDCC77", "v"),
+    "dpa": ("#E69F00", "o"),
+    "dpad": ("#999933", "^"),
+    "heterogeneous": ("#CC6677", "<"),
+    "resolve": ("#0072B2", "D"),
+    "history": ("#009E73", "P"),
+    "mirror-descent": ("#56B4E9", ">"),
+    "msvv": ("#44AA99", "p"),
+    "dlp": ("#CC79A7", "d"),
+    "rlp": ("#AA4499", "h"),
+    "lagrangian": ("#332288", "H"),
+    "ppo": ("#D55E00", "*"),
+}
+_OTHER_COLOURS = ("#882255", "#117733", "#004488", "#EE3377", "#663333", "#33BBEE", "#997700")
+_OTHER_MARKERS = "osD^vP"
+_LONGEST_NAME = 36
+_RC: Any = {
+    "text.parse_math": False,  # a $ in a user's name is a dollar sign
+    "text.usetex": False,
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "grid.color": "#E6E6E6",
+    "legend.frameon": False,
+}
+
+
+class Picture(Figure):
+    """A Figure that shows itself in a notebook, with no need for pyplot."""
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        with matplotlib.rc_context(_RC), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")  # it is drawn as a box
+            super().savefig(*args, **kwargs)
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png")
+        return buffer.getvalue()
+
+
+@contextmanager
+def picture(width: float, height: float) -> Iterator[Picture]:
+    with matplotlib.rc_context(_RC):
+        yield Picture(figsize=(width, height), dpi=130, layout="constrained")
+
+
+def looks(agents: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """Return each agent's `color` and `marker`. Pass all of a result's agents, in their order."""
+    spare = zip(cycle(_OTHER_COLOURS), cycle(_OTHER_MARKERS))
+    pairs = {agent: _BUILT_IN.get(agent) or next(spare) for agent in dict.fromkeys(agents)}
+    return {agent: {"color": colour, "marker": marker} for agent, (colour, marker) in pairs.items()}
+
+
+def shortened(name: str, longest: int = _LONGEST_NAME) -> str:
+    half = longest // 2
+    return name if len(name) <= longest else f"{name[: half - 1]}…{name[-half:]}"
