@@ -1,0 +1,47 @@
+"""What training learns about a scenario before PPO starts: its usual demand and prices."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from baselines.seeds import derived_seed
+from dynalloc_env import InputError, Scenario, solve_lp
+from dynalloc_env.arrays import Array, Floats, quotient
+from dynalloc_env.model.instance import stacked
+from dynalloc_env.model.market import in_observation_units
+from dynalloc_env.scenarios.base import draw
+from dynalloc_env.wrappers import DemandProfile
+
+_EPISODES, _ENOUGH_CUSTOMERS = 200, 200_000
+_LEAST_PRICE = 0.2  # of the mean one: a learned factor could never raise a price of 0
+
+
+@dataclass(frozen=True)
+class Calibration:
+    profile: DemandProfile
+    shaping_prices: Floats
+    usual_prices: Floats
+    opening_pacing: Array
+    value_unit: float
+
+
+def calibrate(scenario: Scenario, seed: int) -> Calibration:
+    market, rng = scenario.market, np.random.default_rng(derived_seed("training", seed, 0))
+    episodes, customers = [], 0
+    while len(episodes) < _EPISODES and customers < _ENOUGH_CUSTOMERS:
+        episodes.append(in_observation_units(draw(scenario, rng), market.value_scale, market.usage_scale))
+        customers += episodes[-1].n_customers
+    everyone = stacked(episodes)
+    if not everyone.values.any():
+        raise InputError(f"{market.name} has no customer with any value, so nothing to learn.")
+    prices = np.mean([solve_lp(episode).prices for episode in episodes], axis=0)
+    worth = float(quotient(everyone.values.sum(), everyone.amounts.sum(), 1.0))
+    profile = DemandProfile.from_customers(everyone, len(episodes))
+    start = np.zeros(1)
+    return Calibration(
+        profile=profile,
+        shaping_prices=prices,
+        usual_prices=np.maximum(prices, _LEAST_PRICE * max(prices.mean(), worth / 10)),
+        opening_pacing=profile.features(start, start, np.ones((1, len(prices))), market.capacities)[0],
+        value_unit=float(everyone.values[everyone.values > 0].mean()),
+    )

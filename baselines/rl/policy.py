@@ -1,0 +1,98 @@
+"""A trained policy, run in NumPy."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from baselines.agents.base import Agent, NotApplicable
+from baselines.rl import architecture
+from dynalloc_env import Market
+from dynalloc_env.arrays import Array, Floats, Observation
+from dynalloc_env.wrappers import DemandProfile
+
+_CAPACITY_TOLERANCE = 0.25
+
+
+def describe_market(market: Market) -> dict[str, Any]:
+    """Return what a policy must remember of the market that it was trained on."""
+    return {
+        "name": market.name,
+        "resources": list(market.resource_names),
+        "groups": list(market.group_names),
+        "options": market.n_options,
+        "capacities": market.capacities.tolist(),
+        "value_scale": market.value_scale,
+        "usage_scale": market.usage_scale.tolist(),
+    }
+
+
+class TrainedPolicy(Agent):
+    """Takes the action with the largest logit. `metadata` says how it was trained."""
+
+    needs = ("training",)
+
+    def __init__(self, metadata: Mapping[str, Any], weights: Mapping[str, Array]) -> None:
+        self.metadata, self.weights = dict(metadata), dict(weights)
+        self._trained = self.metadata["market"]
+        self._profile = DemandProfile(weights["profile.customers"], weights["profile.demand"])
+
+    def check(self, market: Market) -> None:
+        if differences := self._differences(market):
+            raise NotApplicable(f"was trained on {self._trained['name']}, with {differences}")
+
+    def _differences(self, market: Market) -> str:
+        then, now = self._trained, describe_market(market)
+        shapes = {
+            "resources": (len(then["resources"]), market.n_resources),
+            "options": (then["options"], market.n_options),
+        }
+        if self.metadata["policy"] == "mlp":  # prices do not depend on the customer's group
+            shapes["groups"] = (len(then["groups"]), market.n_groups)
+        found = [f"{a} {what}, not {b}" for what, (a, b) in shapes.items() if a != b]
+        if found:
+            return " and ".join(found)
+        for old, new in zip(then["resources"], now["resources"], strict=True):
+            if old != new:
+                return f"the resource {old!r} where this market has {new!r}"
+        old, new = (np.multiply(m["capacities"], m["usage_scale"]) for m in (then, now))
+        worst = int(np.argmax(np.abs(new - old) - _CAPACITY_TOLERANCE * old))
+        if abs(new[worst] - old[worst]) > _CAPACITY_TOLERANCE * old[worst]:
+            return f"a capacity of {old[worst]:g} for {now['resources'][worst]!r}, not {new[worst]:g}"
+        if not 1e-2 < now["value_scale"] / then["value_scale"] < 1e2:
+            return f"values up to {then['value_scale']:g}, not {now['value_scale']:g}"
+        return ""
+
+    def reset(self, market: Market, seed: int | None = None) -> None:
+        super().reset(market, seed)
+        self.prices, self._seen = None, np.zeros(1)
+        # Another log of the same business may be scaled by other constants.
+        self._value_factor = np.float32(market.value_scale / self._trained["value_scale"])
+        self._usage_factor = (market.usage_scale / self._trained["usage_scale"]).astype(np.float32)
+        self._capacities = market.capacities * self._usage_factor
+        self._rescaled = self._value_factor != 1 or bool((self._usage_factor != 1).any())
+
+    def act(self, observation: Observation) -> int:
+        actions, prices = self.act_on_batch({k: part[None] for k, part in observation.items()}, self._seen)
+        self._seen += 1
+        self.prices = None if prices is None else prices[0]
+        return int(actions[0])
+
+    def act_on_batch(self, rows: Observation, seen: Array) -> tuple[Array, Floats | None]:
+        """Return N actions, and (N, m) prices if it has any. `seen` counts earlier customers."""
+        pacing = self._profile.features(rows["time"][:, 0], seen, rows["capacity"], self._capacities)
+        rows = {**rows, "pacing": pacing}
+        if self._rescaled:
+            rows["value"] = rows["value"] * self._value_factor
+            rows["usage"] = rows["usage"] * np.tile(self._usage_factor, self.market.n_options)
+        w, prices = self.weights, None
+        if self.metadata["policy"] == "mlp":
+            inputs = np.concatenate([rows[key] for key in architecture.MLP_KEYS], -1)
+            logits = architecture.layers(w, "actor", inputs)
+        else:
+            prices = architecture.bid_prices(np, w, architecture.state_of(np, w, rows))
+            logits = np.zeros(rows["action_mask"].shape, np.float32)
+            logits[:, 1:] = architecture.profits(rows, prices)
+            if self._rescaled:
+                prices = prices * self._usage_factor / self._value_factor
+        return np.where(rows["action_mask"], logits, -np.inf).argmax(axis=1), prices

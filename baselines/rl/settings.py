@@ -1,0 +1,36 @@
+"""What a training run can be told. Importing this needs no PyTorch."""
+
+from dataclasses import dataclass
+
+from dynalloc_env import InputError, Scenario
+from dynalloc_env.errors import unknown_name
+from dynalloc_env.parameters import check_count, check_positive
+
+POLICIES = ("bid-price", "mlp")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    seed: int = 0
+    steps: int = 16_000_000
+    policy: str = "bid-price"
+    envs: int = 512
+    learning_rate: float = 1e-3  # at the start; it falls to 0
+    validation_episodes: int = 128
+
+    def __post_init__(self) -> None:
+        check_count("seed", self.seed, 0, 2**32 - 1)
+        check_count("steps", self.steps, 1)
+        check_count("envs", self.envs, 1, 65_536)
+        check_count("validation_episodes", self.validation_episodes, 1, 65_536)
+        check_positive("learning_rate", self.learning_rate)
+        if self.policy not in POLICIES:
+            raise unknown_name("policy", self.policy, POLICIES)
+
+
+def check_trainable(scenario: Scenario) -> None:
+    if scenario.n_episodes is not None:
+        raise InputError(
+            f"{scenario.market.name} replays the same customers, which a policy would learn by "
+            "heart. Set resample=true to draw episodes from it."
+        )

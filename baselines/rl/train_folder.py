@@ -1,0 +1,76 @@
+"""Train into a folder that always holds the best policy so far, and a way to go on."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from baselines.agents.base import Agent
+from baselines.extras import require
+from baselines.files import replacing, sole_use_of, write_atomically
+from baselines.rl.saved import METADATA, WEIGHTS, packed, save_policy, unpacked
+from baselines.rl.settings import Settings, check_trainable
+from dynalloc_env import InputError, make_scenario
+from dynalloc_env.parameters import call_with, keyword_parameters
+
+CHECKPOINT, CURVE, TENSORBOARD = "checkpoint.npz", "curve.png", "tensorboard"
+
+
+def train(
+    scenario: Any = "packing",
+    *,
+    out: str | os.PathLike[str],
+    resume: bool = False,
+    overwrite: bool = False,
+    tensorboard: bool = False,
+    progress: Callable[[int, int, float], None] | None = None,
+    **parameters: Any,
+) -> Agent:
+    """Train MaskablePPO, save the best policy by validation in `out`, and return it as an agent.
+
+    parameters: seed, steps, policy ("bid-price" or "mlp"), envs, learning_rate and
+        validation_episodes; all others are the scenario's.
+    progress: called with the steps done, the steps in all, and the latest validation ratio.
+    """
+    given = {key: parameters.pop(key) for key in keyword_parameters(Settings) if key in parameters}
+    settings, made = call_with(Settings, "training", given), make_scenario(scenario, **parameters)
+    check_trainable(made)
+    require("rl")
+    from baselines.report.plots import learning_curve
+    from baselines.rl.training import Trainer
+
+    folder = Path(out)
+    with sole_use_of(folder):
+        _check_folder(folder, resume, overwrite)
+        trainer = Trainer(made, settings)
+        if resume and (folder / CHECKPOINT).exists():
+            trainer.restore(unpacked(folder / CHECKPOINT), folder / CHECKPOINT)
+        levels = trainer.validation.baselines()
+
+        def keep() -> None:
+            write_atomically(folder / CHECKPOINT, packed(trainer.checkpoint()))
+            save_policy(trainer.best(), folder)
+            if progress:
+                progress(min(trainer.steps, settings.steps), settings.steps, trainer.curve[-1][1])
+
+        try:
+            policy = trainer.run(keep, folder / TENSORBOARD if tensorboard else None)
+            save_policy(policy, folder)
+        finally:
+            if trainer.curve:
+                with replacing(folder / CURVE) as file:
+                    learning_curve(made.market.name, trainer.curve, levels).savefig(file)
+    return policy
+
+
+def _check_folder(folder: Path, resume: bool, overwrite: bool) -> None:
+    if resume and overwrite:
+        raise InputError("Give --resume or --overwrite, not both.")
+    taken = any((folder / name).exists() for name in (METADATA, WEIGHTS, CHECKPOINT))
+    if taken and resume and not (folder / CHECKPOINT).exists():
+        raise InputError(f"{folder} has a policy but no {CHECKPOINT}. Choose another folder.")
+    if taken and not (resume or overwrite):
+        raise InputError(
+            f"{folder} already holds a policy. Go on with --resume, replace it with --overwrite, "
+            "or choose another folder."
+        )

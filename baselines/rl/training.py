@@ -1,0 +1,161 @@
+"""One training run: anneal, validate, keep the best, and be able to go on from a checkpoint."""
+
+import json
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.logger import Logger, configure
+
+from baselines.evaluation.matchup import settings_of
+from baselines.files import library_versions
+from baselines.rl import recipe
+from baselines.rl.calibration import calibrate
+from baselines.rl.policy import TrainedPolicy, describe_market
+from baselines.rl.settings import Settings
+from baselines.rl.validation import Validation
+from baselines.seeds import derived_seed
+from dynalloc_env import InputError, Scenario
+from dynalloc_env.arrays import Array
+
+CHECKPOINT_VERSION = 1
+_VALIDATIONS = 25
+_ALONE = threading.Lock()  # Stable-Baselines3 draws from the global generators
+
+
+class Trainer:
+    def __init__(self, scenario: Scenario, settings: Settings) -> None:
+        self.scenario, self.settings = scenario, settings
+        self.steps, self.seconds = 0, 0.0
+        self.curve: list[tuple[int, float]] = []  # steps, and the validation ratio then
+        self._best: dict[str, Array] = {}
+        self._restored: dict[str, Array] = {}
+        self._identity = {
+            "scenario": scenario.market.name,
+            "parameters": settings_of(scenario),
+            "checksums": scenario.origin.checksums,
+            **asdict(settings),
+        }
+        self._usual = calibrate(scenario, settings.seed)
+        self.validation = Validation(scenario, settings.seed, settings.validation_episodes)
+
+    def run(
+        self, validated: Callable[[], None] = lambda: None, tensorboard: Path | None = None
+    ) -> TrainedPolicy:
+        """Train to the end, calling `validated` after each validation. Return the best policy."""
+        total, rollout = self.settings.steps, self.settings.envs * recipe.ROLLOUT_STEPS
+        with _lean_torch():
+            self._model = model = self._build()
+            model.set_logger(
+                configure(str(tensorboard), ["tensorboard"]) if tensorboard else Logger(None, [])
+            )
+            due = self.steps + total / _VALIDATIONS if self.curve else 0
+            while due <= self.steps or self.steps < total:
+                started = time.perf_counter()
+                while self.steps < min(due, total):
+                    model.learn(rollout, reset_num_timesteps=False, log_interval=0)
+                    self.steps += rollout
+                self.seconds += time.perf_counter() - started
+                self._validate()
+                model.logger.record("validation/ratio", self.curve[-1][1])
+                model.logger.dump(self.steps)
+                validated()
+                due = self.steps + total / _VALIDATIONS
+            model.logger.close()
+        return self.best()
+
+    def best(self) -> TrainedPolicy:
+        kept_at, ratio = max(self.curve, key=lambda point: point[1])
+        progress = {
+            "steps_done": self.steps,
+            "seconds": round(self.seconds, 1),
+            "kept_at": kept_at,
+            "validation_ratio": ratio,
+            "curve": self.curve,
+            "versions": library_versions("torch", "stable-baselines3", "sb3-contrib"),
+        }
+        return self._policy(self._best, progress)
+
+    def checkpoint(self) -> dict[str, Array]:
+        """Return plain arrays, so that resuming unpickles nothing."""
+        policy = self._model.policy
+        arrays = {f"best/{name}": array for name, array in self._best.items()}
+        arrays |= {f"model/{name}": tensor.numpy() for name, tensor in policy.state_dict().items()}
+        for index, moments in policy.optimizer.state_dict()["state"].items():
+            arrays |= {f"adam/{index}/{name}": tensor.numpy() for name, tensor in moments.items()}
+        record = {"version": CHECKPOINT_VERSION, "identity": self._identity, "curve": self.curve}
+        return arrays | {"record": np.array(json.dumps(record | {"seconds": self.seconds}))}
+
+    def restore(self, arrays: dict[str, Array], source: Path) -> None:
+        try:
+            record = json.loads(str(arrays["record"]))
+            version, identity = record["version"], record["identity"]
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(f"{source} is damaged. Start again with --overwrite.") from error
+        if version != CHECKPOINT_VERSION:
+            raise InputError(f"{source} has format version {version}. Upgrade DynAlloc.")
+        for key, value in self._identity.items():
+            if identity.get(key) != value:
+                raise InputError(
+                    f"{source} was made with {key}={identity.get(key)}, not {value}. Resume with "
+                    "the same settings, or choose another folder."
+                )
+        self.curve = [(steps, ratio) for steps, ratio in record["curve"]]
+        self.steps, self.seconds = self.curve[-1][0], record["seconds"]
+        self._best, self._restored = _under("best/", arrays), arrays
+
+    def _build(self) -> Any:
+        s = self.settings
+
+        def annealed(_: float) -> float:
+            return s.learning_rate * (1 - self.steps / s.steps)
+
+        model = recipe.build_model(self.scenario, self._usual, s.policy, s.envs, s.seed, annealed)
+        assert model.env is not None
+        # A resumed run goes on with episodes that it has not seen.
+        model.env.seed(derived_seed("training", s.seed, 1 + self.steps))
+        if self._restored:
+            tensors = {name: torch.tensor(a) for name, a in self._restored.items() if name != "record"}
+            model.policy.load_state_dict(_under("model/", tensors))
+            state = model.policy.optimizer.state_dict()
+            for name, tensor in _under("adam/", tensors).items():
+                index, moment = name.split("/")
+                state["state"].setdefault(int(index), {})[moment] = tensor
+            model.policy.optimizer.load_state_dict(state)
+        return model
+
+    def _validate(self) -> None:
+        weights = recipe.actor_weights(self._model, self._usual)
+        ratio = self.validation.ratio(self._policy(weights, {}))
+        if all(ratio > earlier for _, earlier in self.curve):
+            self._best = weights
+        self.curve.append((self.steps, ratio))
+
+    def _policy(self, weights: dict[str, Array], more: dict[str, Any]) -> TrainedPolicy:
+        market = describe_market(self.scenario.market)
+        return TrainedPolicy(self._identity | more | {"market": market}, weights)
+
+
+def _under(prefix: str, named: dict[str, Any]) -> dict[str, Any]:
+    return {name.removeprefix(prefix): item for name, item in named.items() if name.startswith(prefix)}
+
+
+@contextmanager
+def _lean_torch() -> Iterator[None]:
+    """One thread is as fast for networks this small, and gives the same result on any core count."""
+    distribution = torch.distributions.Distribution
+    with _ALONE:
+        threads, checking = torch.get_num_threads(), distribution._validate_args
+        torch.set_num_threads(1)
+        distribution.set_default_validate_args(False)
+        try:
+            yield
+        finally:
+            torch.set_num_threads(threads)
+            distribution.set_default_validate_args(checking)

@@ -1,0 +1,51 @@
+"""Score policies on episodes that neither training nor evaluation uses."""
+
+import numpy as np
+
+from baselines.agents.base import NotApplicable
+from baselines.agents.registry import make_agent
+from baselines.evaluation.play import Episode, play
+from baselines.rl.policy import TrainedPolicy
+from baselines.seeds import derived_seed
+from dynalloc_env import Scenario, hindsight
+from dynalloc_env.arrays import quotient
+from dynalloc_env.envs.batch import Batch
+from dynalloc_env.envs.batch_kernels import WAIT
+from dynalloc_env.scenarios.base import draw
+
+_BASELINES = ("greedy", "dpa", "resolve")
+
+
+class Validation:
+    def __init__(self, scenario: Scenario, seed: int, episodes: int) -> None:
+        self._scenario = scenario
+        rng = np.random.default_rng(derived_seed("validation", seed))
+        self._instances = [draw(scenario, rng) for _ in range(episodes)]
+        self._best = np.array([hindsight(instance).value for instance in self._instances])
+
+    def ratio(self, policy: TrainedPolicy) -> float:
+        n, market = len(self._instances), self._scenario.market
+        batch = Batch(market, n, self._scenario.capacities)
+        for slot, instance in enumerate(self._instances):
+            batch.begin(slot, instance)
+        policy.reset(market)
+        rows, seen, over = batch.step()[0], np.zeros(n), np.zeros(n, bool)
+        while not over.all():
+            rows, _, ended, _ = batch.step(np.where(over, WAIT, policy.act_on_batch(rows, seen)[0]))
+            seen, over = seen + 1, over | ended
+        return float(quotient(batch.revenue, self._best, 1.0).mean())
+
+    def baselines(self) -> dict[str, float]:
+        """Return the ratios of a few OR agents on the same episodes."""
+        levels = {}
+        for name in _BASELINES:
+            agent = make_agent(name)
+            try:
+                revenues = [
+                    play(agent, Episode(self._scenario, instance), number).revenue
+                    for number, instance in enumerate(self._instances)
+                ]
+            except NotApplicable:
+                continue
+            levels[name] = float(quotient(np.array(revenues), self._best, 1.0).mean())
+        return levels
