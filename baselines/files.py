@@ -46,7 +46,9 @@ def sole_use_of(folder: Path) -> Iterator[None]:
     try:
         lock.acquire(timeout=0)
     except Timeout:
-        raise InputError(f"Another run is using {folder}. Wait, or choose another folder.") from None
+        raise InputError(
+            f"Another run is using {folder}. Wait, or choose another folder."
+        ) from None
     try:
         yield
     finally:

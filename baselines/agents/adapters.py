@@ -37,7 +37,9 @@ class ModelAgent(Agent):
     def reset(self, market: Market, seed: int | None = None) -> None:
         super().reset(market, seed)
         self._space, self._flat = self._view(market)
-        self._profile = DemandProfile.from_market(market) if "pacing" in self._space.keys() else None  # noqa: SIM118
+        self._profile = (
+            DemandProfile.from_market(market) if "pacing" in self._space.spaces else None
+        )
         self._seen, self._state = 0, None
 
     def act(self, observation: Observation) -> int:

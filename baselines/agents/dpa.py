@@ -48,4 +48,6 @@ class DPA(PricingAgent):
         kept = 1 - self._margin * epsilon / np.sqrt(share)
         if kept <= 1e-12:
             return None
-        return self._prices_of(update.seen, update.before_cut, kept * share * self.market.capacities)
+        return self._prices_of(
+            update.seen, update.before_cut, kept * share * self.market.capacities
+        )

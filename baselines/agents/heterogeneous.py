@@ -47,7 +47,7 @@ def _arrived(market: Market, epsilon: float) -> Floats:
     first = market.group_arrivals[0]
     time, split = first.ppf(epsilon), quantile_cuts(first, epsilon)[0].imag
     sides = np.array([[each.cdf_before(time), each.cdf(time)] for each in market.group_arrivals])
-    return sides @ np.array([1 - split, split])
+    return np.asarray(sides @ np.array([1 - split, split]))
 
 
 def _absent_groups(market: Market, epsilon: float) -> list[str]:

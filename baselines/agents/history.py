@@ -6,7 +6,7 @@ from baselines.agents.likeness import Likeness
 from baselines.agents.pricing import PERTURBATION, Update
 from baselines.agents.resolve import Resolve
 from dynalloc_env import Market
-from dynalloc_env.arrays import Floats, quotient
+from dynalloc_env.arrays import Array, Floats, quotient
 from dynalloc_env.model.instance import replaced, span, stacked
 
 # How many seen customers the history's volume counts for: overall, and in one group's share.
@@ -47,7 +47,7 @@ class History(Resolve):
         both = stacked([replaced(later, values=later.values * value_level), seen])
         return self._prices_of(both, weights, update.left)
 
-    def _to_come(self, n_seen: Floats, arrived: Floats) -> Floats:
+    def _to_come(self, n_seen: Array, arrived: Floats) -> Floats:
         """Return each group's expected number of customers to come, by gamma-Poisson updates."""
         expected = self._usual * arrived
         level = (n_seen.sum() + _LEVEL_PRIOR) / (expected.sum() + _LEVEL_PRIOR)

@@ -124,7 +124,9 @@ def quantile_cuts(arrivals: Arrivals, shares: ArrayLike) -> Array:
     times = arrivals.ppf(shares)
     before = arrivals.cdf_before(times)
     jumps = arrivals.cdf(times) - before
-    return cuts_at(times, np.clip(quotient(shares - before, jumps * (jumps > 1e-12), 1.0), 0, 1))
+    return cuts_at(
+        times, np.clip(quotient(np.subtract(shares, before), jumps * (jumps > 1e-12), 1.0), 0, 1)
+    )
 
 
 def check_epsilon(epsilon: float | None) -> None:
@@ -139,4 +141,4 @@ def typical_capacity(market: Market) -> float:
 
 
 def power_of_two_near(epsilon: float, at_most: float = 1 / 4) -> float:
-    return min(at_most, float(2.0 ** max(-20, np.round(np.log2(epsilon)))))
+    return min(at_most, float(2.0 ** max(-20, round(float(np.log2(epsilon))))))

@@ -41,7 +41,7 @@ def built_in(name: str) -> Callable[..., Agent]:
 
 
 def make_agent(spec: str | os.PathLike[str], /, **parameters: Any) -> Agent:
-    """Return the agent for "dpa", "dpa:epsilon=1/64", "my_agents.Mine:level=0.4" or a saved path."""
+    """Return the agent for "dpa", "dpa:epsilon=1/64", "mine.Agent:level=0.4" or a saved path."""
     if not isinstance(spec, str | os.PathLike):
         raise InputError(f"An agent's spec is a name or a path, not {type(spec).__name__}.")
     if is_path(spec):

@@ -8,7 +8,7 @@ from dynalloc_env.parameters import check_count
 
 
 class Resolve(PricingAgent):
-    """Solve on everyone seen, weighted by group to stand for those to come. Nobody is only watched."""
+    """Re-solve on everyone seen, weighted by group to stand for those still to come."""
 
     needs: tuple[str, ...] = ("arrivals",)
 
@@ -32,4 +32,4 @@ class Resolve(PricingAgent):
     def _arrived(self, update: Update) -> Floats:
         """Return F_g(t), kept off 0 for a group that comes sooner than it was expected to."""
         shares = np.array([each.cdf_before(update.time) for each in self.market.group_arrivals])
-        return np.clip(shares, self._shares[max(update.stage - 1, 0)] / 10, 1)
+        return np.asarray(np.clip(shares, self._shares[max(update.stage - 1, 0)] / 10, 1))

@@ -1,4 +1,4 @@
-"""Rule (4) of Jaillet and Lu: the fitting option with the largest positive value − usage · prices."""
+"""Rule (4) of Jaillet and Lu: take the fitting option with the largest positive profit."""
 
 import numpy as np
 

@@ -67,7 +67,9 @@ def progress_bar(title: str) -> Iterator[Callable[..., None]]:
     columns = (BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
     text = TextColumn("{task.description}", markup=False)
     live = console.is_terminal
-    with Progress(text, *columns, console=console, transient=True, disable=not live, redirect_stdout=False) as bar:
+    with Progress(
+        text, *columns, console=console, transient=True, disable=not live, redirect_stdout=False
+    ) as bar:
         task = bar.add_task(title, total=None)
 
         def update(done: int, total: int, note: str = "") -> None:

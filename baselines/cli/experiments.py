@@ -30,7 +30,11 @@ _USUAL = Settings()
     help="Write each decision and price to --out.  [default: for a replayed file]",
 )
 def compare(
-    scenario: str, agents: tuple[str, ...], parameters: dict[str, str], as_json: bool, **options: Any
+    scenario: str,
+    agents: tuple[str, ...],
+    parameters: dict[str, str],
+    as_json: bool,
+    **options: Any,
 ) -> int:
     """Play the same episodes with each agent, by default all that apply."""
     # What a user's agent prints must not end up among the results.

@@ -104,13 +104,17 @@ def list_names(as_json: bool) -> None:
     for kind, entries in listing.items():
         say(kind.capitalize())
         for entry in entries:
-            details = [f"{key}={'auto' if v is None else v}" for key, v in entry["parameters"].items()]
+            details = [
+                f"{key}={'auto' if v is None else v}" for key, v in entry["parameters"].items()
+            ]
             details += [f"(knows: {', '.join(entry['needs'])})"] if entry.get("needs") else []
             say(f"  {entry['name']:<15} {entry['summary']}")
             if details:
                 say(f"  {'':<15} {' '.join(details)}")
         say("")
-    say("A file is a scenario too: a booking log, or an airline, knapsack, display or AdWords file.")
+    say(
+        "A file is a scenario too: a booking log, or an airline, knapsack, display or AdWords file."
+    )
 
 
 def _entry(name: str, factory: Callable[..., Any]) -> dict[str, Any]:

@@ -32,10 +32,15 @@ def write_decisions(matchup: Matchup, failed: set[str], folder: Path) -> None:
             horizon = horizons[number % len(horizons)] if known else (0.0, 1.0)
             times = [_time_at(share, *horizon) for share in episode.instance.times.tolist()]
             for entrant in (e for e in matchup.entrants if e.label not in failed):
-                outcome, head = matchup.outcome(entrant, episode, number), (entrant.label, name or number)
+                outcome, head = (
+                    matchup.outcome(entrant, episode, number),
+                    (entrant.label, name or number),
+                )
                 rows = _decision_rows(outcome, times, customers, options)
                 decisions.write(csv_lines((*head, *row) for row in rows))
-                prices.write(csv_lines((*head, *row) for row in _price_rows(outcome, times, scenario.market)))
+                prices.write(
+                    csv_lines((*head, *row) for row in _price_rows(outcome, times, scenario.market))
+                )
 
 
 def _time_at(share: float, start: Any, end: Any) -> Any:

@@ -46,7 +46,9 @@ def examine(matchup: Matchup) -> dict[str, Any]:
     }
 
 
-def _against_history(now: Instance, past: Instance | None, horizons: float) -> dict[str, Any] | None:
+def _against_history(
+    now: Instance, past: Instance | None, horizons: float
+) -> dict[str, Any] | None:
     """Compare arrival times by the two-sample Kolmogorov-Smirnov test."""
     if past is None or now.n_customers == 0:
         return None
@@ -97,7 +99,9 @@ def _history_line(history: dict[str, Any] | None) -> str:
 
 
 def _demand_table(resources: list[dict[str, Any]]) -> Table:
-    loads = [float(quotient(r["demand"], r["capacity"], np.inf if r["demand"] else 0)) for r in resources]
+    loads = [
+        float(quotient(r["demand"], r["capacity"], np.inf if r["demand"] else 0)) for r in resources
+    ]
     order = np.argsort(loads, kind="stable")[::-1]
     rows = [
         [r["name"], quantity(r["capacity"]), quantity(r["demand"]), f"{load:.2f}"]

@@ -94,7 +94,9 @@ class Matchup:
                 )
                 if traced and number == 0:
                     market = self.scenario.market
-                    harvest.traces.append(trace_of(self.label, entrant.label, market, outcome, best))
+                    harvest.traces.append(
+                        trace_of(self.label, entrant.label, market, outcome, best)
+                    )
         return harvest
 
 
@@ -132,7 +134,9 @@ def settings_of(scenario: Scenario) -> dict[str, Any]:
             settings[name] = str(value)
         else:  # such as a frozen distribution
             family = getattr(getattr(value, "dist", None), "name", type(value).__name__)
-            settings[name] = f"{family}{getattr(value, 'args', '')}{getattr(value, 'kwds', '') or ''}"
+            settings[name] = (
+                f"{family}{getattr(value, 'args', '')}{getattr(value, 'kwds', '') or ''}"
+            )
     return settings
 
 

@@ -67,7 +67,8 @@ def joined(folder: Path, asked: dict[str, Any]) -> dict[str, Any]:
             )
         new = asked[label]
         seeds = {
-            seed: entry | {"episodes": max(entry["episodes"], old["seeds"].get(seed, entry)["episodes"])}
+            seed: entry
+            | {"episodes": max(entry["episodes"], old["seeds"].get(seed, entry)["episodes"])}
             for seed, entry in new["seeds"].items()
         }
         both = {part: old[part] | new[part] for part in ("agents", "skipped")}

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from baselines.evaluation.intervals import Estimate, estimate
 from baselines.evaluation.failures import Failure
+from baselines.evaluation.intervals import Estimate, estimate
 from baselines.evaluation.matchup import Row
 from baselines.evaluation.store import FAILURES, read_rows, read_run, read_traces
 from baselines.evaluation.traces import Trace
@@ -100,7 +100,8 @@ class Results:
                         float(own["capacity_used"].mean()),
                         float(own["seconds"].sum() / max(own["customers"].sum(), 1)),
                         int(own["infeasible"].sum()),
-                        *ratios.shape[::-1],
+                        ratios.shape[1],
+                        ratios.shape[0],
                         needs[agent],
                     )
                 )
@@ -146,7 +147,10 @@ class Results:
             "parameters": entry["settings"],
             "episodes": sum(seed["episodes"] for seed in entry["seeds"].values()),
             "seed": int(next(iter(entry["seeds"]))),
-            "hindsight": {"mean": None if np.isnan(best.mean) else best.mean, "ci": _plain(best.interval)},
+            "hindsight": {
+                "mean": None if np.isnan(best.mean) else best.mean,
+                "ci": _plain(best.interval),
+            },
             "agents": [{k: _plain(v) for k, v in vars(s).items()} for s in self.standings(label)],
             "winner": self.winner(label),
             "skipped": [{"agent": a, "reason": why} for a, why in self.skipped(label).items()],
@@ -191,7 +195,8 @@ class Results:
 
 def _frame(rows: Iterable[Row]) -> Any:
     """Build the DataFrame in pieces, so that the rows never all exist as Python objects."""
-    rows, pieces = iter(rows), []
+    rows = iter(rows)
+    pieces: list[Any] = []
     while not pieces or len(pieces[-1]):
         piece = pd.DataFrame(list(islice(rows, 5000)), columns=Row._fields)
         pieces.append(piece.astype({"training_seed": "Int64"}))
@@ -222,5 +227,7 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
         with (folder / FAILURES).open(encoding="utf-8", newline="") as file:
             for label, seed, episode, episode_seed, agent, error in list(csv.reader(file))[1:]:
                 numbers = (int(seed), int(episode), int(episode_seed))
-                failures.append(Failure(unprotect_cell(label), *numbers, unprotect_cell(agent), error))
+                failures.append(
+                    Failure(unprotect_cell(label), *numbers, unprotect_cell(agent), error)
+                )
     return Results(read_rows(folder), record["scenarios"], read_traces(folder), failures)

@@ -20,7 +20,9 @@ _CHUNK_SECONDS, _LARGEST_CHUNK = 0.5, 200
 _AHEAD = 3  # chunks under way per worker
 
 
-def run_in_memory(matchups: Sequence[Matchup], workers: Workers, progress: Progress | None) -> Results:
+def run_in_memory(
+    matchups: Sequence[Matchup], workers: Workers, progress: Progress | None
+) -> Results:
     total = Harvest()
     for harvest in _harvests(matchups, {}, workers, progress):
         total.rows += harvest.rows
@@ -29,7 +31,9 @@ def run_in_memory(matchups: Sequence[Matchup], workers: Workers, progress: Progr
     return Results(total.rows, describe(matchups, False), total.traces, total.failures)
 
 
-def record_run(matchups: Sequence[Matchup], folder: Path, extra: dict[str, Any] | None = None) -> None:
+def record_run(
+    matchups: Sequence[Matchup], folder: Path, extra: dict[str, Any] | None = None
+) -> None:
     """Check the run against the folder, and write it down before any work is done."""
     asked = describe(matchups, True)
     for label, agents in (extra or {}).items():
@@ -93,6 +97,8 @@ def _harvests(
                 break
             shared = shared or workers.share(matchup, matchup.entrants)
             traced = matchup.seed == first_seeds[matchup.label]
-            under_way.append((workers.submit(Matchup.run, shared, chunk, traced), matchup, len(chunk)))
+            under_way.append(
+                (workers.submit(Matchup.run, shared, chunk, traced), matchup, len(chunk))
+            )
             yield from collect(0 if workers.is_local else _AHEAD * workers.count)
     yield from collect(0)

@@ -32,8 +32,8 @@ def _optional_int(text: str) -> int | None:
     return int(text) if text else None
 
 
-_PARSERS = (unprotect_cell, int, int, int, unprotect_cell, _optional_int, int)
-_PARSERS += (float, float, float, float, int, float)  # type: ignore[assignment]
+_PARSER_OF: dict[Any, Any] = {str: unprotect_cell, int | None: _optional_int}
+_PARSERS: list[Any] = [_PARSER_OF.get(kind, kind) for kind in Row.__annotations__.values()]
 
 
 def csv_lines(rows: Iterable[Sequence[Any]]) -> bytes:

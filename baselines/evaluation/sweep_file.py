@@ -61,13 +61,17 @@ def read_sweep(file: str | Path, more_agents: list[str]) -> Sweep:
             with _within(f"[[scenario]] {number}"):
                 _check_keys(table, ["name", "set", "grid", "episodes", "agents"])
                 specs = _listed(top | table, "agents", str, list(AGENTS))
-                entrants = _entrants(specs, path.parent) + enter([a for a in more_agents if a not in specs])
+                entrants = _entrants(specs, path.parent) + enter(
+                    [a for a in more_agents if a not in specs]
+                )
                 for scenario in _scenarios(table, path.parent):
                     if trainings:
                         check_trainable(scenario)
                     # A replayed log is the same sample under every seed.
                     for seed in seeds[:1] if scenario.n_episodes else seeds:
-                        matchups.append(match(scenario, entrants, (top | table).get("episodes"), seed))
+                        matchups.append(
+                            match(scenario, entrants, (top | table).get("episodes"), seed)
+                        )
         _check_whole(matchups, trainings)
     return Sweep(matchups, trainings)
 

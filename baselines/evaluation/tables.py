@@ -90,7 +90,10 @@ def differences(results: "Results", label: str) -> Table:
     rows = []
     for s in ranked:
         gap = results.paired(s.agent, ranked[0].agent, label)
-        against = [with_interval(Estimate(gap.difference, gap.interval), "+"), f"{gap.share_won:.0%}"]
+        against = [
+            with_interval(Estimate(gap.difference, gap.interval), "+"),
+            f"{gap.share_won:.0%}",
+        ]
         rows.append([s.agent, *(["", ""] if s is ranked[0] else against), f"{s.ratio_p05:.3f}"])
     header = ["agent", "paired difference ± 95%", "episodes won", "5th percentile"]
     return Table(f"Against the highest mean, on {label}", header, rows)
@@ -116,7 +119,9 @@ def aggregate(results: "Results") -> Table:
 
 def as_text(results: "Results") -> str:
     tables = [leaderboard(results, label) for label in results.scenarios]
-    return "\n\n".join(map(plain_text, tables + [aggregate(results)] if tables[1:] else tables))
+    if len(tables) > 1:
+        tables.append(aggregate(results))
+    return "\n\n".join(map(plain_text, tables))
 
 
 def plain_text(table: Table) -> str:

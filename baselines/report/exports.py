@@ -64,7 +64,11 @@ def summary_csv(results: Results) -> bytes:
         standings = results.standings(label)
         for s in standings:
             gap = results.paired(s.agent, max(standings, key=lambda x: x.ratio).agent, label)
-            own = [*(getattr(s, name) for name in plain), *(s.ratio_ci or ("", "")), " ".join(s.needs)]
+            own = [
+                *(getattr(s, name) for name in plain),
+                *(s.ratio_ci or ("", "")),
+                " ".join(s.needs),
+            ]
             rows.append([label, *own, gap.difference, *(gap.interval or ("", "")), gap.share_won])
     return csv_lines(rows)
 

@@ -44,7 +44,9 @@ def write_report(folder: str | os.PathLike[str]) -> Path:
         "aggregate.csv": exports.aggregate_csv(results),
     }.items():
         write_atomically(folder / TABLES / name, data)
-    templates = jinja2.Environment(loader=jinja2.PackageLoader("baselines.report", ""), autoescape=True)
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("baselines.report", ""), autoescape=True
+    )
     page = templates.get_template("page.html").render(sections=sections, record=read_run(folder))
     write_atomically(folder / PAGE, page.encode(errors="replace"))
     return folder / PAGE
@@ -74,7 +76,9 @@ def _scenario(results: Results, folder: Path, number: int) -> _Section:
         caption = "One episode beside hindsight, for the resources that were worth most."
         figures["episode"] = (caption, plots.plot_episode(results, label))
     for kind, (caption, figure) in figures.items():
-        section.figures.append((caption, _saved(figure, folder, f"{number + 1}-{label[:60]}-{kind}")))
+        section.figures.append(
+            (caption, _saved(figure, folder, f"{number + 1}-{label[:60]}-{kind}"))
+        )
     return section
 
 

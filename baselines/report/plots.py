@@ -23,7 +23,9 @@ def plot_leaderboard(results: Results, scenario: str | None = None) -> Picture:
     with picture(_WIDTH, 1.1 + 0.25 * len(ranked)) as figure:
         axes = _agent_axes(figure, ranked, results._label(scenario))
         for y, s in enumerate(ranked):
-            axes.errorbar(s.ratio, y, xerr=_half_width(s), capsize=3, markersize=6, **style[s.agent])
+            axes.errorbar(
+                s.ratio, y, xerr=_half_width(s), capsize=3, markersize=6, **style[s.agent]
+            )
         axes.set_xlabel(f"mean {_RATIO}, with its 95% interval")
     return figure
 
@@ -36,7 +38,9 @@ def plot_spread(results: Results, scenario: str | None = None) -> Picture:
         for y, s in enumerate(ranked):
             ratios = results._ratios(s.agent, scenario).to_numpy()
             low, lower, median, upper, high = np.quantile(ratios, [0.05, 0.25, 0.5, 0.75, 0.95])
-            axes.hlines([y, y], [low, lower], [high, upper], style[s.agent]["color"], linewidths=[1.2, 8])
+            axes.hlines(
+                [y, y], [low, lower], [high, upper], style[s.agent]["color"], linewidths=[1.2, 8]
+            )
             axes.plot(median, y, "|", color="black", markersize=9)
         axes.set_xlabel(f"{_RATIO} in one episode: median, quartiles, 5th and 95th percentiles")
     return figure
@@ -57,7 +61,9 @@ def plot_parameter(results: Results, parameter: str, scenario: str | None = None
     swept = swept_parameters(results)
     found = [v for name, v in swept if name == parameter and (scenario is None or scenario in v)]
     if not found:
-        raise InputError(f"{parameter!r} is not swept here. Swept: {sorted({n for n, _ in swept})}.")
+        raise InputError(
+            f"{parameter!r} is not swept here. Swept: {sorted({n for n, _ in swept})}."
+        )
     values, style = found[0], _looks(results)
     numeric = not any(isinstance(value, str) for value in values.values())
     labels = sorted(values, key=values.__getitem__) if numeric else list(values)
@@ -67,7 +73,9 @@ def plot_parameter(results: Results, parameter: str, scenario: str | None = None
             points[s.agent].append((values[label] if numeric else place, s.ratio, _half_width(s)))
     with picture(_WIDTH, max(3.8, 0.22 * len(points))) as figure:
         axes = figure.subplots()
-        lines = [axes.errorbar(*np.array(p).T, capsize=2, **style[a]) for a, p in points.items()]
+        lines: Any = [
+            axes.errorbar(*np.array(p).T, capsize=2, **style[a]) for a, p in points.items()
+        ]
         if numeric and 0 < 10 * values[labels[0]] <= values[labels[-1]]:
             axes.set_xscale("log")
             axes.minorticks_off()
@@ -133,7 +141,9 @@ def learning_curve(
         steps, ratios = np.array(curve).T
         axes.plot(steps / 1e6, ratios, label=f"ppo, best {ratios.max():.3f}", **style["ppo"])
         for name, level in sorted(levels.items(), key=lambda item: -item[1]):
-            axes.axhline(level, color=style[name]["color"], linestyle="--", label=f"{name} {level:.3f}")
+            axes.axhline(
+                level, color=style[name]["color"], linestyle="--", label=f"{name} {level:.3f}"
+            )
         axes.set(xlabel="million steps", ylabel=_RATIO, title=_title(f"{scenario}, validation"))
         figure.legend(loc="outside right upper")
     return figure

@@ -42,7 +42,9 @@ def bid_prices(xp: Any, w: Mapping[str, Any], state: Any) -> Any:
     out = layers(w, "actor", state)
     pace, rate = state[:, GLOBAL_FEATURES : GLOBAL_FEATURES + m], state[:, 1:2]
     shared = out[:, m : m + 1] + out[:, m + 1 : m + 2] * pace + out[:, m + 2 :] * rate
-    log_factor = xp.clip(out[:, :m] * w["own_weight"] + shared, -_LARGEST_LOG_FACTOR, _LARGEST_LOG_FACTOR)
+    log_factor = xp.clip(
+        out[:, :m] * w["own_weight"] + shared, -_LARGEST_LOG_FACTOR, _LARGEST_LOG_FACTOR
+    )
     return w["usual_prices"] * xp.exp(log_factor)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from baselines.seeds import derived_seed
-from dynalloc_env import InputError, Scenario, solve_lp
+from dynalloc_env import InputError, Instance, Scenario, solve_lp
 from dynalloc_env.arrays import Array, Floats, quotient
 from dynalloc_env.model.instance import stacked
 from dynalloc_env.model.market import in_observation_units
@@ -27,9 +27,12 @@ class Calibration:
 
 def calibrate(scenario: Scenario, seed: int) -> Calibration:
     market, rng = scenario.market, np.random.default_rng(derived_seed("training", seed, 0))
-    episodes, customers = [], 0
+    episodes: list[Instance] = []
+    customers = 0
     while len(episodes) < _EPISODES and customers < _ENOUGH_CUSTOMERS:
-        episodes.append(in_observation_units(draw(scenario, rng), market.value_scale, market.usage_scale))
+        episodes.append(
+            in_observation_units(draw(scenario, rng), market.value_scale, market.usage_scale)
+        )
         customers += episodes[-1].n_customers
     everyone = stacked(episodes)
     if not everyone.values.any():
@@ -42,6 +45,8 @@ def calibrate(scenario: Scenario, seed: int) -> Calibration:
         profile=profile,
         shaping_prices=prices,
         usual_prices=np.maximum(prices, _LEAST_PRICE * max(prices.mean(), worth / 10)),
-        opening_pacing=profile.features(start, start, np.ones((1, len(prices))), market.capacities)[0],
+        opening_pacing=profile.features(start, start, np.ones((1, len(prices))), market.capacities)[
+            0
+        ],
         value_unit=float(everyone.values[everyone.values > 0].mean()),
     )

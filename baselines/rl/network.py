@@ -13,7 +13,6 @@ from baselines.rl import architecture
 from dynalloc_env import InputError
 from dynalloc_env.wrappers.profile import GLOBAL_FEATURES
 
-QUAD = 0
 _FIRST_TEMPERATURE = 15.0
 _TEMPERATURE_PACE = 3.0  # it has far to go, by steps of the same learning rate
 
@@ -45,12 +44,10 @@ class _Heads(nn.Module):
         state = architecture.state_of(torch, w, seen)
         profits = architecture.profits(seen, architecture.bid_prices(torch, w, state))
         temperature = self._sharpness * torch.exp(_TEMPERATURE_PACE * self.log_temperature)
-        # A quadratic term in each resource's pace is what regret looks like near a good plan.
+        # Coefficients on each pace let the critic fit regret, which is near quadratic in it.
         out = self.critic(state)
         pace = state[:, GLOBAL_FEATURES : GLOBAL_FEATURES + out.shape[1] - 1]
         value = out[:, :1] + (out[:, 1:] * pace).sum(-1, keepdim=True)
-        if QUAD:
-            value = value * (torch.exp(state[:, 2:3]) * QUAD + 0.5)
         return nn.functional.pad(profits, (1, 0)) * temperature, value
 
     def forward_actor(self, seen: dict[str, Tensor]) -> Tensor:
@@ -97,7 +94,9 @@ class BidPricePolicy(MaskableActorCriticPolicy):
     def _build(self, lr_schedule: Any) -> None:
         parts: Any = getattr(self.observation_space, "spaces", {})
         if not {"pacing", "usage"} <= set(parts):
-            raise InputError("BidPricePolicy needs pacing features. Wrap the env in PacingFeatures.")
+            raise InputError(
+                "BidPricePolicy needs pacing features. Wrap the env in PacingFeatures."
+            )
         given: dict[str, Any] = self._settings
         prices, opening = (
             torch.as_tensor(given[name], dtype=torch.float32).expand(parts[key].shape).clone()

@@ -58,7 +58,9 @@ class TrainedPolicy(Agent):
         old, new = (np.multiply(m["capacities"], m["usage_scale"]) for m in (then, now))
         worst = int(np.argmax(np.abs(new - old) - _CAPACITY_TOLERANCE * old))
         if abs(new[worst] - old[worst]) > _CAPACITY_TOLERANCE * old[worst]:
-            return f"a capacity of {old[worst]:g} for {now['resources'][worst]!r}, not {new[worst]:g}"
+            return (
+                f"a capacity of {old[worst]:g} for {now['resources'][worst]!r}, not {new[worst]:g}"
+            )
         if not 1e-2 < now["value_scale"] / then["value_scale"] < 1e2:
             return f"values up to {then['value_scale']:g}, not {now['value_scale']:g}"
         return ""
@@ -73,14 +75,18 @@ class TrainedPolicy(Agent):
         self._rescaled = self._value_factor != 1 or bool((self._usage_factor != 1).any())
 
     def act(self, observation: Observation) -> int:
-        actions, prices = self.act_on_batch({k: part[None] for k, part in observation.items()}, self._seen)
+        actions, prices = self.act_on_batch(
+            {k: part[None] for k, part in observation.items()}, self._seen
+        )
         self._seen += 1
         self.prices = None if prices is None else prices[0]
         return int(actions[0])
 
     def act_on_batch(self, rows: Observation, seen: Array) -> tuple[Array, Floats | None]:
         """Return N actions, and (N, m) prices if it has any. `seen` counts earlier customers."""
-        pacing = self._profile.features(rows["time"][:, 0], seen, rows["capacity"], self._capacities)
+        pacing = self._profile.features(
+            rows["time"][:, 0], seen, rows["capacity"], self._capacities
+        )
         rows = {**rows, "pacing": pacing}
         if self._rescaled:
             rows["value"] = rows["value"] * self._value_factor

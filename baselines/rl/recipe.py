@@ -18,8 +18,7 @@ from dynalloc_env.envs.vector import DynAllocVectorEnv
 from dynalloc_env.wrappers import VectorPacingFeatures, VectorShapedReward
 
 ROLLOUT_STEPS = 64
-LEARNING_RATE = 2e-3
-_BATCHES, _EPOCHS, _GAE_LAMBDA = 8, 1, 0.95
+_BATCHES, _EPOCHS, _GAE_LAMBDA = 32, 2, 0.97
 _REWARD_SCALE = 0.3  # in typical values; it brings returns near 1
 
 

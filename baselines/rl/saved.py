@@ -67,7 +67,9 @@ def load_policy(folder: Path) -> TrainedPolicy:
 def _shapes(metadata: dict[str, Any], weights: dict[str, Array]) -> dict[str, tuple[int, ...]]:
     market = metadata["market"]
     m, q, k = len(market["resources"]), int(market["options"]), len(market["groups"])
-    scales = np.array([market["usage_scale"], market["capacities"], [market["value_scale"]] * m], float)
+    scales = np.array(
+        [market["usage_scale"], market["capacities"], [market["value_scale"]] * m], float
+    )
     if not (market["name"] and np.isfinite(scales).all() and scales[::2].min() > 0):
         raise ValueError("the scales must be positive")
     hidden, times = len(weights["actor.0.bias"]), max(2, len(weights["profile.customers"]))
@@ -105,7 +107,9 @@ def _load_model(path: Path) -> Any:
             data = json.loads(archive.read("data"))
         policy = data["policy_class"]["__module__"]
     except (zipfile.BadZipFile, KeyError, TypeError, ValueError) as error:
-        raise InputError(f"{path} is not a Stable-Baselines3 zip. Save it with model.save.") from error
+        raise InputError(
+            f"{path} is not a Stable-Baselines3 zip. Save it with model.save."
+        ) from error
     require("rl")
     import sb3_contrib
     import stable_baselines3

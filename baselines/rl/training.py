@@ -59,7 +59,7 @@ class Trainer:
             while due <= self.steps or self.steps < total:
                 started = time.perf_counter()
                 while self.steps < min(due, total):
-                    model.learn(rollout, reset_num_timesteps=False, log_interval=0)
+                    model.learn(rollout, reset_num_timesteps=False, log_interval=None)
                     self.steps += rollout
                 self.seconds += time.perf_counter() - started
                 self._validate()
@@ -121,7 +121,9 @@ class Trainer:
         # A resumed run goes on with episodes that it has not seen.
         model.env.seed(derived_seed("training", s.seed, 1 + self.steps))
         if self._restored:
-            tensors = {name: torch.tensor(a) for name, a in self._restored.items() if name != "record"}
+            tensors = {
+                name: torch.tensor(a) for name, a in self._restored.items() if name != "record"
+            }
             model.policy.load_state_dict(_under("model/", tensors))
             state = model.policy.optimizer.state_dict()
             for name, tensor in _under("adam/", tensors).items():
@@ -143,12 +145,14 @@ class Trainer:
 
 
 def _under(prefix: str, named: dict[str, Any]) -> dict[str, Any]:
-    return {name.removeprefix(prefix): item for name, item in named.items() if name.startswith(prefix)}
+    return {
+        name.removeprefix(prefix): item for name, item in named.items() if name.startswith(prefix)
+    }
 
 
 @contextmanager
 def _lean_torch() -> Iterator[None]:
-    """One thread is as fast for networks this small, and gives the same result on any core count."""
+    """For networks this small, one thread is as fast, and no result depends on the cores."""
     distribution = torch.distributions.Distribution
     with _ALONE:
         threads, checking = torch.get_num_threads(), distribution._validate_args

@@ -44,7 +44,9 @@ class Batch:
         outcomes, rewards = np.zeros((2, self.size), bool), np.zeros(self.size)
         moves = self._waiting if actions is None else actions
         kernels.advance(0, self.size, moves, *self._state, floats, outcomes, rewards)
-        observation = {key: floats[part].reshape(self.size, -1) for key, part in self._parts}
+        observation: Observation = {
+            key: floats[part].reshape(self.size, -1) for key, part in self._parts
+        }
         observation["action_mask"] = self.masks.copy()
         return observation, rewards, outcomes[0], outcomes[1]
 

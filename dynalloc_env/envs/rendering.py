@@ -12,7 +12,9 @@ _MOST_OPTION_LINES = 6
 _INK, _FAINT, _BLUE, _TRACK = "#222222", "#8a8a8a", "#0072b2", "#e4e4e4"
 
 
-def render(mode: str, market: Market, seen: Observation, mask: Array, revenue: float) -> str | Array:
+def render(
+    mode: str, market: Market, seen: Observation, mask: Array, revenue: float
+) -> str | Array:
     heading = f"time {seen['time'][0]:.1%}    revenue {quantity(revenue)}"
     if seen["group"].any():
         heading += f"    group {printable(market.group_names[seen['group'].argmax()])}"

@@ -46,7 +46,7 @@ class DynAllocEnv(gymnasium.Env[Observation, Any]):
         self.render_mode = render_mode
         self.scenario = make_scenario(scenario, **parameters)
         self.market = self.scenario.market
-        self.observation_space = observation_space(self.market)
+        self.observation_space: Any = observation_space(self.market)
         self._options = self.market.n_options
         self.action_space = gymnasium.spaces.Discrete(self._options + 1)
         width = self._options * self.market.n_resources + self.market.n_groups
@@ -110,7 +110,7 @@ class DynAllocEnv(gymnasium.Env[Observation, Any]):
     def action_masks(self) -> Array:
         """Return (q + 1,) booleans: reject, and each option that fits."""
         if self.instance.n_customers == 0 or not self._running:
-            return np.arange(self._options + 1) == 0
+            return np.asarray(np.arange(self._options + 1) == 0)
         mask: Array = self._masks[self._row].astype(bool)
         return mask
 

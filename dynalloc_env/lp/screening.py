@@ -51,7 +51,11 @@ def solve_in_box(
         spare[i] /= unit[i]
 
     firsts, few_weights = np.zeros(len(undecided) + 1, np.int64), np.empty(len(undecided))
-    rows, gains, few_starts = np.empty(count, np.int64), np.zeros(count), np.zeros(count + 1, np.int64)
+    rows, gains, few_starts = (
+        np.empty(count, np.int64),
+        np.zeros(count),
+        np.zeros(count + 1, np.int64),
+    )
     few_resources, few_amounts = np.empty(entries, np.int32), np.empty(entries)
     j = c = filled = 0
     for row in listed:

@@ -127,7 +127,9 @@ def minimise(
             add_usage(starts, resources, amounts, key[j], weights[j], spare)
             add_usage(starts, resources, amounts, c, -weights[j], spare)
             key[j] = c
-            heap_steps[0], heap_choices[0] = _overtaking(firsts, j, c, profit, slope, is_basic, tiny)
+            heap_steps[0], heap_choices[0] = _overtaking(
+                firsts, j, c, profit, slope, is_basic, tiny
+            )
             _sift_down(heap_steps, heap_choices, count, 0)
         if step == np.inf:
             return False

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dynalloc_env.arrays import Floats
+from dynalloc_env.arrays import Array, Floats
 from dynalloc_env.lp.merging import kinds_of
 from dynalloc_env.lp.screening import solve_in_box, survey
 from dynalloc_env.model.instance import Instance, take
@@ -37,7 +37,7 @@ def solve(
 
 
 def _refine(
-    instance: Instance, capacities: Floats, weights: Floats, start: Floats | None
+    instance: Instance, capacities: Floats, weights: Array, start: Floats | None
 ) -> tuple[Floats, Floats] | None:
     n, m = instance.n_customers, instance.n_resources
     data = (instance.values, instance.starts, instance.resources, instance.amounts)
@@ -49,7 +49,9 @@ def _refine(
             if attempt == _MOST_BOXES:
                 radius[:] = np.inf
             pressed = np.zeros(m, np.bool_)
-            if not solve_in_box(*data, weights, stride, limits, prices, radius, allocation, pressed):
+            if not solve_in_box(
+                *data, weights, stride, limits, prices, radius, allocation, pressed
+            ):
                 return False
             if not pressed.any():
                 break

@@ -35,7 +35,7 @@ class Arrivals:
 
     def cdf(self, times: ArrayLike) -> Floats:
         """Return the share of customers who arrive at or before each time."""
-        return np.asarray(np.interp(times, self.times, self.shares))
+        return np.asarray(np.interp(np.asarray(times), self.times, self.shares))
 
     def cdf_before(self, times: ArrayLike) -> Floats:
         """Return the share who arrive strictly before each time. It differs at a jump."""
@@ -49,7 +49,7 @@ class Arrivals:
         """Draw `count` times, in ascending order."""
         # Sums of exponential gaps, scaled to end at 1, are sorted uniform draws.
         sums = rng.standard_exponential(count + 1).cumsum()
-        draws = sums[:-1] / sums[-1]
+        draws: Floats = sums[:-1] / sums[-1]
         return draws if len(self.times) == 2 else np.interp(draws, self.shares, self.times)
 
 

@@ -45,5 +45,4 @@ class Forecast:
     def _edges(self) -> Floats:
         """Period t's cumulative chances laid on [t, t + 1], so that one search draws them all."""
         within = np.minimum(np.cumsum(self.probabilities, axis=1), 1)
-        edges: Floats = (within + np.arange(len(within))[:, None]).ravel()
-        return edges
+        return (within + np.arange(len(within), dtype=np.float64)[:, None]).ravel()

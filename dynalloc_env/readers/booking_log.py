@@ -76,7 +76,9 @@ def read(
         logs.append(read_log(load_table(past_source, LOG, style, history_sheet), resources, bounds))
         past_source.reading.append("from {} to {}".format(*logs[1].horizons[0]))
         if (logs[0].group_names == ["all"]) != (logs[1].group_names == ["all"]):
-            source.notes.append("Only one of the log and its history has groups: they do not match.")
+            source.notes.append(
+                "Only one of the log and its history has groups: they do not match."
+            )
     elif (history_start, history_end, history_sheet) != (None, None, None):
         raise InputError("history_start, history_end and history_sheet need a history. Give one.")
 

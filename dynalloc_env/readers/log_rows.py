@@ -53,7 +53,9 @@ def read_log(table: Table, resources: list[str], bounds: Bounds) -> Log:
     _flag_conflicts(table, "time", times.values, customer_rows, "customer", "Give each visit an id")
     if "group" in table.roles:
         _flag_conflicts(table, "group", groups, customer_rows, "customer", "Keep one")
-    remedy = "Repeat the option's whole value on each row, or tell options apart in a column 'option'"
+    remedy = (
+        "Repeat the option's whole value on each row, or tell options apart in a column 'option'"
+    )
     _flag_conflicts(table, "value", values, option_rows, "option", remedy)
     if is_long:
         keys = -1 - here
@@ -126,7 +128,9 @@ def _long(table: Table, resources: list[str]) -> Entries:
     unnamed = table.column("resource").blank()
     table.flag("resource", unnamed & (amounts > 0), lambda _: "the cell is empty. Fill it in.")
     table.flag(
-        "amount", ~unnamed & table.column("amount").blank(), lambda _: "the cell is empty. Fill it in."
+        "amount",
+        ~unnamed & table.column("amount").blank(),
+        lambda _: "the cell is empty. Fill it in.",
     )
     table.flag(
         "resource",

@@ -38,7 +38,7 @@ def draw_count(rng: np.random.Generator, customers: float, spread: float) -> int
 
 def draw_categories(rng: np.random.Generator, weights: Floats, count: int) -> Ints:
     edges = np.cumsum(weights)
-    return np.searchsorted(edges[:-1], rng.random(count) * edges[-1], side="right")
+    return np.asarray(np.searchsorted(edges[:-1], rng.random(count) * edges[-1], side="right"))
 
 
 def check_demand(
@@ -65,7 +65,13 @@ class Generated(Scenario):
     _trusted = True
 
     def __init__(
-        self, *, customers: float, drift: float, market_seed: int, spread: float = 0.5, **market: Any
+        self,
+        *,
+        customers: float,
+        drift: float,
+        market_seed: int,
+        spread: float = 0.5,
+        **market: Any,
     ) -> None:
         check_range("drift", drift, -1, 1)
         check_range("spread", spread, 0, 1)

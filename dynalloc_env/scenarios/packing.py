@@ -19,7 +19,13 @@ class DenseUsage(Generated):
     """Customers whose options each use U[0, 1] of every resource."""
 
     def __init__(
-        self, name: str, customers: float, resources: int, options: int, tightness: float, **rest: Any
+        self,
+        name: str,
+        customers: float,
+        resources: int,
+        options: int,
+        tightness: float,
+        **rest: Any,
     ) -> None:
         check_demand(name, customers, resources, options, resources * options)
         check_positive("tightness", tightness)

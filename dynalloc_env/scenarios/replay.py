@@ -77,7 +77,8 @@ class Replay(Scenario):
             self.origin.notes.append("There is no history, so arrivals are taken as uniform.")
 
     def sample(self, rng: np.random.Generator) -> Instance:
-        return self._vary(rng, self._recordings[rng.integers(len(self._recordings))].instance)
+        chosen = int(rng.integers(len(self._recordings)))
+        return self._vary(rng, self._recordings[chosen].instance)
 
     def _episode(self, rng: np.random.Generator, number: int) -> Instance:
         if self.n_episodes is None or self.fixed:

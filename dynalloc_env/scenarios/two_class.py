@@ -40,4 +40,4 @@ class TwoClass(DenseUsage):
         )
 
     def _values(self, draws: Floats, groups: Ints) -> Floats:
-        return _LOWEST_VALUE[groups, None] + _VALUE_RANGE[groups, None] * draws
+        return np.asarray(_LOWEST_VALUE[groups, None] + _VALUE_RANGE[groups, None] * draws)

@@ -38,7 +38,7 @@ class _Periods:
         m = market.n_resources
         self.action_space = spaces.Box(-1.0, 1.0, (m,), np.float32)
         shares = {"time": 1, "capacity": m}
-        self.observation_space = spaces.Dict(
+        self.observation_space: Any = spaces.Dict(
             {key: spaces.Box(0.0, 1.0, (size,), np.float32) for key, size in shares.items()}
             | {"pacing": pacing_space(market)}
         )

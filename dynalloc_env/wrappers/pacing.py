@@ -32,8 +32,10 @@ def paced(profile: DemandProfile, one: Observation, seen: float, capacities: Flo
     return {**one, "pacing": features[0]}
 
 
-def _with_pacing(space: Any, market: Market) -> spaces.Dict:
-    return spaces.Dict({**parts_of(space, "time", "capacity", "value"), "pacing": pacing_space(market)})
+def _with_pacing(space: Any, market: Market) -> Any:
+    return spaces.Dict(
+        {**parts_of(space, "time", "capacity", "value"), "pacing": pacing_space(market)}
+    )
 
 
 class PacingFeatures(
@@ -66,9 +68,7 @@ class PacingFeatures(
 class VectorPacingFeatures(MaskedVectorWrapper):
     """PacingFeatures for the batched environment."""
 
-    def __init__(
-        self, env: VectorEnv[Any, Any, Any], profile: DemandProfile | None = None
-    ) -> None:
+    def __init__(self, env: VectorEnv[Any, Any, Any], profile: DemandProfile | None = None) -> None:
         super().__init__(env)
         self._profile, self._seen = profile_for(self._market, profile), np.zeros(env.num_envs)
         self._ended: Array = np.zeros(env.num_envs, bool)
@@ -94,4 +94,7 @@ class VectorPacingFeatures(MaskedVectorWrapper):
 
     def _paced(self, rows: Observation) -> Observation:
         time, capacities = rows["time"][:, 0], self._market.capacities
-        return {**rows, "pacing": self._profile.features(time, self._seen, rows["capacity"], capacities)}
+        return {
+            **rows,
+            "pacing": self._profile.features(time, self._seen, rows["capacity"], capacities),
+        }

@@ -36,7 +36,7 @@ def load_table(source: Source, layout: Layout, style: Style, sheet: str | None =
     for role in layout.required:
         if role not in places:
             raise missing_column(where, header, style, role)
-    for role, claims in places.items():
+    for claims in places.values():
         if len(claims) > 1:
             raise InputError(f"{where}: two columns are named {header[claims[0]]!r}. Rename one.")
     table = _table(source, grid, start, style, {role: places[role][0] for role in places})

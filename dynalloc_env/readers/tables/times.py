@@ -21,7 +21,9 @@ from dynalloc_env.readers.tables.table import Table
 DAY = 86_400.0
 _SPREADSHEET_1970 = 25_569
 _SPREADSHEET_DAYS = (10_000, 80_000)  # the years 1927 to 2119
-_DATE_LIKE = r"\d[-/:年]\d|\d\. ?\d\d?\. ?\d\d(\d\d)?\b|(?i:jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)"
+_DATE_LIKE = (
+    r"\d[-/:年]\d|\d\. ?\d\d?\. ?\d\d(\d\d)?\b|(?i:jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)"
+)
 _COMPACT = r"^(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])(T?\d{4}(\d\d)?Z?)?$"
 _PARTS = (
     r"^(?P<date>.*?)(?:(?:^|[ t,_]+|,? at )(?P<hour>\d+):(?P<minute>[0-5]\d)"
@@ -79,7 +81,8 @@ def read_times(table: Table, role: str) -> Times:
 def from_spreadsheet(days: Floats) -> Floats:
     """Turn a spreadsheet's day numbers into seconds since 1970, and other numbers into NaN."""
     plausible = (days >= _SPREADSHEET_DAYS[0]) & (days <= _SPREADSHEET_DAYS[1])
-    return np.round((np.where(plausible, days, np.nan) - _SPREADSHEET_1970) * DAY, 3)
+    seconds: Floats = (np.where(plausible, days, np.nan) - _SPREADSHEET_1970) * DAY
+    return seconds.round(3)
 
 
 def _read_spellings(table: Table, role: str, texts: Any) -> tuple[Floats, str]:
@@ -113,7 +116,7 @@ def _clock_seconds(parts: Any) -> Floats:
     morning, evening = (as_numpy(pc.starts_with(parts.field("half"), half)) for half in "ap")
     on_the_dial = np.where(hour <= 12, hour % 12 + 12 * evening, np.nan)
     hour = np.where(morning | evening, on_the_dial, hour)
-    return hour * 3600 + number("minute") * 60 + number("second")
+    return np.asarray(hour * 3600 + number("minute") * 60 + number("second"))
 
 
 def _in_utc(table: Table, role: str, seconds: Floats, zones: Any) -> tuple[Floats, str]:
