@@ -35,6 +35,6 @@ def ranks_within(keys: Array) -> Ints:
 
 def quotient(top: Any, bottom: Any, default: float = 0.0) -> Floats:
     """Divide elementwise, giving `default` where the divisor is not positive."""
-    out = np.full(np.broadcast(top, bottom).shape, default)
+    out = np.full(np.broadcast(top, bottom).shape, default, np.float64)
     np.divide(top, bottom, out=out, where=np.asarray(bottom) > 0)
     return out

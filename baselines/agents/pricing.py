@@ -52,6 +52,8 @@ class PricingAgent(Agent):
     def reset(self, market: Market, seed: int | None = None) -> None:
         super().reset(market, seed)
         self.prices = None
+        # A stream apart, so that drawing for many customers at once moves no other draw.
+        self._noise = self.rng.spawn(1)[0]
         self._schedule = self._cuts()
         self._cut_times = np.append(np.inf, self._schedule.real)
         self._table = np.full((2 * len(self._cut_times), market.n_resources), np.nan)
@@ -76,7 +78,7 @@ class PricingAgent(Agent):
 
     def _perturbed(self, values: Array) -> tuple[Floats, Floats]:
         """Return perturbed values of shape (..., q), and each customer's auxiliary draw."""
-        draws = self.rng.random((*values.shape[:-1], values.shape[-1] + 1))
+        draws = self._noise.random((*values.shape[:-1], values.shape[-1] + 1))
         return values * (self._lift + self._perturbation * draws[..., :-1]), draws[..., -1]
 
     def _price_rows(self, times: float | Floats, draws: Floats) -> Ints:

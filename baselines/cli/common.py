@@ -19,6 +19,8 @@ def _as_parameters(context: Any, option: Any, settings: tuple[str, ...]) -> dict
         key = key.strip()
         if not equals or not key:
             raise click.BadParameter(f"{setting!r} is not KEY=VALUE, such as customers=10000.")
+        if key == "scenario":
+            raise click.BadParameter("Give the scenario as the argument, not with --set.")
         if key in parameters:
             raise click.BadParameter(f"{key!r} is set twice. Keep one.")
         parameters[key] = value

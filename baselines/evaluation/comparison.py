@@ -41,7 +41,7 @@ def compare(
     """
     if decisions and out is None:
         raise InputError("Decisions are written to the results folder. Give one with out.")
-    entrants = enter(agents)
+    entrants = [entrant if out is None else entrant.set_aside() for entrant in enter(agents)]
     matchup = match(make_scenario(scenario, **parameters), entrants, episodes, seed)
     if not matchup.entrants:
         reasons = [f"\n{agent}: {reason}." for agent, reason in matchup.skipped.items()]

@@ -1,14 +1,12 @@
 """An agent as it enters a comparison: a label, a way to get it, and a fingerprint."""
 
 import copy
-import hashlib
 import inspect
 import os
 import sys
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
 from typing import Any
 
 import cloudpickle
@@ -16,6 +14,8 @@ import cloudpickle
 from baselines.agents.adapters import FunctionAgent, ModelAgent, as_agent
 from baselines.agents.base import NotApplicable, check_needs
 from baselines.agents.registry import AGENTS, is_path, make_agent, users_code
+from baselines.evaluation.fingerprints import fingerprint, is_users
+from baselines.rl.policy import TrainedPolicy
 from dynalloc_env import InputError, Market
 from dynalloc_env.text import printable
 
@@ -65,23 +65,21 @@ class Entrant:
         return inspect.getmodule(users_code(name)) or sys.modules[name.rpartition(".")[0]]
 
     def fingerprint(self) -> str:
-        """Return a digest that changes when the agent's code, file or weights do."""
-        digest = hashlib.sha256()
-        if weights := getattr(self.agent, "weights", None) if self._is_ours() else None:
-            for name in sorted(weights):
-                digest.update(weights[name].tobytes())
-        elif self.spec is None:
-            digest.update(cloudpickle.dumps(self.agent))
-        elif is_path(self.spec):
-            digest.update(Path(self.spec).read_bytes())
-        elif file := getattr(self.users_module(), "__file__", None):
-            digest.update(Path(file).read_bytes())
-        else:
-            return "built-in"
-        return digest.hexdigest()
+        """Return a text that changes when the agent's code, settings or weights do."""
+        if (self.spec or "").partition(":")[0] in AGENTS:
+            return f"built-in {self.spec}"
+        if isinstance(self.agent, TrainedPolicy):
+            return fingerprint(self.agent.weights)
+        return fingerprint(self.agent.model if isinstance(self.agent, ModelAgent) else self.agent)
 
-    def _is_ours(self) -> bool:
-        return type(self.agent).__module__.startswith("baselines.")
+    def set_aside(self) -> "Entrant":
+        """Play a copy of the user's object, since playing would change its fingerprint."""
+        if isinstance(self.agent, ModelAgent):
+            return self
+        try:
+            return replace(self, agent=copy.deepcopy(self.agent))
+        except TypeError:  # it holds a lock or an open file
+            return self
 
 
 def row_key(label: str, training_seed: int | None) -> str:
@@ -119,7 +117,7 @@ def _entrant(thing: Any, label: str | None) -> Entrant:
 def pickled(thing: Any, entrants: list[Entrant]) -> bytes:
     """Pickle for another machine, with the code of users' own agents inside."""
     modules = {e.users_module() or inspect.getmodule(type(e.agent)) for e in entrants}
-    own = [m for m in modules if m and _is_users(m) and m.__name__ in sys.modules]
+    own = [m for m in modules if m and is_users(m) and m.__name__ in sys.modules]
     for module in own:
         cloudpickle.register_pickle_by_value(module)
     try:
@@ -131,8 +129,3 @@ def pickled(thing: Any, entrants: list[Entrant]) -> bytes:
     finally:
         for module in own:
             cloudpickle.unregister_pickle_by_value(module)
-
-
-def _is_users(module: Any) -> bool:
-    installed = "-packages" in (getattr(module, "__file__", None) or "-packages")
-    return not installed and not module.__name__.startswith(("baselines.", "dynalloc_env."))

@@ -11,6 +11,7 @@ import jinja2
 from baselines.evaluation import tables
 from baselines.evaluation.results import Results, load_results
 from baselines.evaluation.store import read_run
+from baselines.evaluation.tables import Table
 from baselines.files import write_atomically
 from baselines.report import exports, plots
 from baselines.report.style import Picture
@@ -22,7 +23,7 @@ PAGE, TABLES, FIGURES = "report.html", "tables", "figures"
 @dataclass
 class _Section:
     title: str
-    tables: list[tables.Table] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
     figures: list[tuple[str, str]] = field(default_factory=list)  # caption, PNG in base 64
 
 

@@ -18,7 +18,7 @@ from dynalloc_env.envs.vector import DynAllocVectorEnv
 from dynalloc_env.wrappers import VectorPacingFeatures, VectorShapedReward
 
 ROLLOUT_STEPS = 64
-_BATCHES, _EPOCHS, _GAE_LAMBDA = 32, 2, 0.97
+_BATCHES, _EPOCHS, _GAE_LAMBDA = 32, 1, 0.99
 _REWARD_SCALE = 0.3  # in typical values; it brings returns near 1
 
 
@@ -41,13 +41,20 @@ class _Staggered(DynAllocVecEnv):
         return rows
 
 
-def build_model(
-    scenario: Scenario, usual: Calibration, policy: str, envs: int, seed: int, learning_rate: Any
-) -> MaskablePPO:
+def training_envs(
+    scenario: Scenario, usual: Calibration, envs: int, *, shaped: bool = True, paced: bool = True
+) -> DynAllocVecEnv:
+    """`shaped` and `paced` are there to be switched off in an ablation."""
     batch: VectorEnv[Any, Any, Any] = DynAllocVectorEnv(envs, scenario, autoreset_mode="SameStep")
-    batch = VectorShapedReward(batch, usual.shaping_prices, centred=True)
+    if shaped:
+        batch = VectorShapedReward(batch, usual.shaping_prices, centred=True)
     batch = TransformReward(batch, lambda rewards: rewards * (_REWARD_SCALE / usual.value_unit))
-    batch = VectorPacingFeatures(batch, usual.profile)
+    return _Staggered(VectorPacingFeatures(batch, usual.profile) if paced else batch, usual)
+
+
+def build_model(
+    envs: DynAllocVecEnv, usual: Calibration, policy: str, seed: int, learning_rate: Any
+) -> MaskablePPO:
     priced = {
         "usual_prices": usual.usual_prices.tolist(),
         "opening_pacing": usual.opening_pacing.tolist(),
@@ -55,11 +62,11 @@ def build_model(
     }
     return MaskablePPO(
         BidPricePolicy if policy == "bid-price" else "MultiInputPolicy",
-        _Staggered(batch, usual),
+        envs,
         policy_kwargs=priced if policy == "bid-price" else {"activation_fn": nn.ReLU},
         learning_rate=learning_rate,
         n_steps=ROLLOUT_STEPS,
-        batch_size=envs * ROLLOUT_STEPS // _BATCHES,
+        batch_size=envs.num_envs * ROLLOUT_STEPS // _BATCHES,
         n_epochs=_EPOCHS,
         gamma=1.0,
         gae_lambda=_GAE_LAMBDA,

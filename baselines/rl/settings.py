@@ -12,10 +12,10 @@ POLICIES = ("bid-price", "mlp")
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     seed: int = 0
-    steps: int = 16_000_000
+    steps: int = 10_000_000
     policy: str = "bid-price"
     envs: int = 512
-    learning_rate: float = 1e-3  # at the start; it falls to 0
+    learning_rate: float = 2e-3  # at the start; it falls to 0
     validation_episodes: int = 128
 
     def __post_init__(self) -> None:

@@ -116,10 +116,10 @@ class Trainer:
         def annealed(_: float) -> float:
             return s.learning_rate * (1 - self.steps / s.steps)
 
-        model = recipe.build_model(self.scenario, self._usual, s.policy, s.envs, s.seed, annealed)
-        assert model.env is not None
+        envs = recipe.training_envs(self.scenario, self._usual, s.envs)
+        model = recipe.build_model(envs, self._usual, s.policy, s.seed, annealed)
         # A resumed run goes on with episodes that it has not seen.
-        model.env.seed(derived_seed("training", s.seed, 1 + self.steps))
+        envs.seed(derived_seed("training", s.seed, 1 + self.steps))
         if self._restored:
             tensors = {
                 name: torch.tensor(a) for name, a in self._restored.items() if name != "record"

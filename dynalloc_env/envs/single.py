@@ -96,7 +96,7 @@ class DynAllocEnv(gymnasium.Env[Observation, Any]):
             )
         reward, infeasible = 0.0, False
         if choice:
-            if self._masks.item(self._row, choice):
+            if self._block_length and self._masks.item(self._row, choice):
                 reward = self._serve(self._row * self._options + choice - 1)
             else:
                 infeasible = True

@@ -49,7 +49,7 @@ def minimise(
     owner, key = np.empty(choices, np.int64), np.empty(n, np.int64)
     is_basic, ties = np.zeros(choices, np.int64), np.zeros(n, np.int64)
     basis, side = np.empty(m, np.int64), np.empty(m, np.int64)  # basis: a choice, or -1 - resource
-    inverse, spare, size = np.zeros((m, m)), np.empty(m), np.empty(m)
+    inverse, spare, size = np.zeros((m, m)), np.empty(m), np.zeros(m)
     level, direction, column = np.empty(m), np.empty(m), np.empty(m)
     heap_steps, heap_choices = np.empty(n + 1), np.empty(n + 1, np.int64)
     for i in range(m):
@@ -64,10 +64,10 @@ def minimise(
             if profit[c] > profit[key[j]]:
                 key[j] = c
         add_usage(starts, resources, amounts, key[j], -weights[j], spare)
-    for i in range(m):
-        size[i] = abs(capacities[i]) + abs(capacities[i] - spare[i]) + 1e-3
 
     for iteration in range(1, 1000 + 200 * m):
+        for i in range(m):  # `spare` carries the rounding of the largest sum that it has held
+            size[i] = max(size[i], abs(capacities[i]) + abs(capacities[i] - spare[i]) + 1e-3)
         row, swap, noise = _most_violated(inverse, spare, size, basis, side, owner, weights, level)
         if row < 0:
             break

@@ -28,7 +28,7 @@ def built_in(name: str) -> Callable[..., Scenario]:
     return factory
 
 
-def make_scenario(scenario: Any = "packing", /, **parameters: Any) -> Scenario:
+def make_scenario(scenario: Any = "packing", **parameters: Any) -> Scenario:
     """Return the Scenario for a built-in name, a path, a DataFrame, an Instance or a Scenario."""
     if isinstance(scenario, Scenario):
         if parameters:

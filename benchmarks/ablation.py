@@ -1,0 +1,86 @@
+"""From stock MaskablePPO to the full recipe on `packing`, over three training seeds.
+
+Each run gets about a minute of one core, and its last policy is scored on evaluation episodes.
+
+    python -m benchmarks.ablation
+"""
+
+import time
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3.common.env_util import make_vec_env
+
+from baselines.evaluation.intervals import estimate
+from baselines.evaluation.matchup import match
+from baselines.evaluation.tables import with_interval
+from baselines.rl import recipe
+from baselines.rl.calibration import Calibration, calibrate
+from baselines.rl.settings import Settings
+from baselines.seeds import derived_seed
+from dynalloc_env import Instance, hindsight, make_scenario
+from dynalloc_env.wrappers import VectorPacingFeatures
+
+SEEDS, EPISODES = (0, 1, 2), 200
+STOCK_STEPS, BATCHED_STEPS = 65_536, 2_000_000
+# The policy, whether the reward is shaped, and whether there are pacing features.
+STAGES = {
+    "stock MaskablePPO, 8 envs": None,
+    "+ 512 batched envs, γ = 1, annealing": ("mlp", False, False),
+    "+ shaped reward": ("mlp", True, False),
+    "+ pacing features": ("mlp", True, True),
+    "+ bid-price network": ("bid-price", True, True),
+}
+
+
+def trained(stage: tuple[str, bool, bool] | None, usual: Calibration, seed: int) -> MaskablePPO:
+    if stage is None:
+        model = MaskablePPO("MultiInputPolicy", make_vec_env("DynAlloc-v0", 8), seed=seed)
+    else:
+        (policy, shaped, paced), settings = stage, Settings()
+        envs = recipe.training_envs(
+            make_scenario(), usual, settings.envs, shaped=shaped, paced=paced
+        )
+        model = recipe.build_model(
+            envs, usual, policy, seed, lambda left: settings.learning_rate * max(left, 0)
+        )
+    model.get_env().seed(derived_seed("training", seed, 1))
+    return model.learn(STOCK_STEPS if stage is None else BATCHED_STEPS)
+
+
+def revenues(model: MaskablePPO, usual: Calibration, instances: list[Instance]) -> Any:
+    envs = gym.make_vec("DynAlloc-v0", len(instances))
+    if "pacing" in model.observation_space.spaces:
+        envs = VectorPacingFeatures(envs, usual.profile)
+    seen, _ = envs.reset(seed=0, options={"instances": instances})
+    earned = np.full(len(instances), np.nan)
+    while np.isnan(earned).any():
+        actions, _ = model.predict(seen, action_masks=seen["action_mask"] > 0, deterministic=True)
+        seen, _, ended, _, infos = envs.step(actions)
+        earned = np.where(ended & np.isnan(earned), infos["revenue"], earned)
+    return earned
+
+
+def main() -> None:
+    torch.set_num_threads(1)
+    matchup = match(make_scenario(), [], EPISODES, seed=0)
+    instances = [matchup.episode(number)[0].instance for number in range(EPISODES)]
+    best = np.array([hindsight(instance).value for instance in instances])
+    print("| set-up | steps | seconds | ratio ± 95% | by seed |\n|---|---:|---:|---:|---|")
+    for name, stage in STAGES.items():
+        ratios, seconds = [], 0.0
+        for seed in SEEDS:
+            usual, started = calibrate(matchup.scenario, seed), time.perf_counter()
+            model = trained(stage, usual, seed)
+            seconds += (time.perf_counter() - started) / len(SEEDS)
+            ratios.append(revenues(model, usual, instances) / best)
+        each = ", ".join(f"{row.mean():.3f}" for row in ratios)
+        cost = f"{model.num_timesteps:,} | {seconds:.0f}"
+        print(f"| {name} | {cost} | {with_interval(estimate(ratios))} | {each} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

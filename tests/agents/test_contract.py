@@ -1,0 +1,131 @@
+"""What holds for every agent in the registry, on every scenario that it applies to."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from helpers import SCENARIOS, Fixed, assert_same_observation, dense, line, make, rollout
+
+from baselines import NotApplicable, compare, make_agent
+from baselines.agents.pricing import PricingAgent
+from baselines.agents.registry import AGENTS, built_in
+from baselines.evaluation.play import Episode, in_stretches, step_by_step
+from dynalloc_env import Forecast, Instance, Scenario, hindsight, make_scenario
+from dynalloc_env.model.instance import span, stacked
+
+scenario_of = cache(make_scenario)
+
+
+def applies(agent, scenario):
+    try:
+        make_agent(agent).check(scenario_of(scenario).market)
+    except NotApplicable:
+        return False
+    return True
+
+
+PAIRS = [(agent, name) for agent in AGENTS for name in SCENARIOS if applies(agent, name)]
+
+
+def test_every_agent_applies_somewhere():
+    assert {agent for agent, _ in PAIRS} == set(AGENTS)
+
+
+@pytest.mark.parametrize(("spec", "name"), PAIRS)
+def test_the_contract(spec, name):
+    env, agent = make(scenario_of(name)), make_agent(spec)
+    observations, actions, revenue = rollout(env, agent, seed=1)
+    instance = env.unwrapped.instance
+    assert all(seen["action_mask"][a] for seen, a in zip(observations, actions, strict=True))
+    taken = np.eye(instance.n_options + 1)[actions][:, 1:]
+    used = np.einsum("jo,joi->i", taken, dense(instance))
+    assert (used <= instance.capacities * (1 + 1e-9)).all()
+    assert revenue == pytest.approx((taken * instance.values).sum())
+    assert 0 < revenue <= hindsight(instance).bound
+
+    # The same agent again, on the same first k customers and another future.
+    k, other = instance.n_customers // 2, env.unwrapped.scenario.sample(np.random.default_rng(2))
+    future = span(other, other.times.searchsorted(instance.times[k]), other.n_customers - 9)
+    again = rollout(env, agent, seed=1, instance=stacked([span(instance, 0, k), future]))
+    assert again[1][:k] == actions[:k]
+    for ours, theirs in zip(again[0][:k], observations, strict=False):
+        assert_same_observation(ours, theirs)
+
+
+@pytest.mark.parametrize(
+    ("spec", "name"), [pair for pair in PAIRS if issubclass(built_in(pair[0]), PricingAgent)]
+)
+def test_compiled_stretches_decide_as_gymnasium_steps_do(spec, name):
+    scenario, decisions = scenario_of(name), []
+    episode = Episode(scenario, scenario.sample(np.random.default_rng(3)))
+    for way in (in_stretches, step_by_step):
+        agent = make_agent(spec)
+        agent.reset(scenario.market, seed=0)
+        decisions.append(way(agent, episode).actions)
+    np.testing.assert_array_equal(*decisions)
+
+
+def test_the_seed_fixes_the_result_and_other_agents_do_not_matter():
+    def revenues(agents, seed):
+        rows = compare("airline", agents, episodes=2, seed=seed).rows
+        return {agent: own["revenue"].tolist() for agent, own in rows.groupby("agent")}
+
+    together = revenues(None, 7)
+    assert together.keys() == AGENTS.keys()
+    for agent, earned in together.items():
+        assert revenues([agent], 7) == {agent: earned}
+    assert revenues(["greedy"], 8)["greedy"] != together["greedy"]
+
+
+@pytest.mark.parametrize(
+    "instance",
+    [line([], 3), line([1], 3), line([1] * 9, 0), line([1] * 9, 0, amounts=0), line([1] * 60, 20)],
+    ids=["nobody", "one", "no capacity", "uses nothing", "all equal"],
+)
+def test_every_agent_survives_the_corner_cases(instance):
+    forecast = Forecast(line([1], instance.capacities[0]), np.ones((60, 1)))
+    scenario = Fixed(instance, history=line([1] * 60, 1), forecast=forecast)
+    results = compare(scenario, episodes=1)
+    assert results.skipped().keys() == {"ppo"}
+    assert (results.rows["revenue"] <= results.rows["hindsight"] + 1e-9).all()
+    assert results.rows.set_index("agent")["ratio"]["greedy"] == pytest.approx(1)
+
+
+class InOtherUnits(Scenario):
+    def __init__(self, name, money, units):
+        self.base, self.money, self.units = scenario_of(name), money, units
+        market = self.base.market
+        scales = (market.value_scale * money, market.usage_scale * units)
+        forecast = market.forecast and Forecast(
+            self.converted(market.forecast.products, *scales), market.forecast.probabilities
+        )
+        super().__init__(
+            capacities=self.base.capacities * units,
+            options=market.n_options,
+            max_value=scales[0],
+            max_usage=scales[1],
+            group_names=market.group_names,
+            group_shares=market.group_shares,
+            arrivals=dict(zip(market.group_names, market.group_arrivals, strict=True)),
+            history=self.converted(market.history, *scales),
+            history_horizons=market.history_horizons,
+            forecast=forecast,
+        )
+
+    @staticmethod
+    def converted(i, money, units):
+        usage, capacities = dense(i) * units, i.capacities * units
+        return Instance.from_arrays(i.times, i.values * money, usage, capacities, i.groups)
+
+    def sample(self, rng):
+        return self.converted(self.base.sample(rng), self.money, self.units)
+
+
+@pytest.mark.parametrize("money", [1e-7, 1e9])
+@pytest.mark.parametrize("name", ["two-class", "airline"])
+def test_units_change_no_ratio(name, money):
+    grams = np.ones(scenario_of(name).market.n_resources)
+    grams[1] = 1e6
+    theirs = compare(InOtherUnits(name, money, grams), episodes=2).rows
+    ours = compare(name, list(theirs["agent"].unique()), episodes=2).rows
+    assert theirs["ratio"].tolist() == pytest.approx(ours["ratio"].tolist(), abs=1e-6)

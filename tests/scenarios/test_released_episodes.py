@@ -1,0 +1,36 @@
+"""DynAlloc-v0 must keep giving these episodes. A change that moves them needs a new id."""
+
+import pytest
+from helpers import make
+
+# scenario, drift, then with seed 0: customers, the sum of all observations, and revenue
+RELEASED = [
+    ("packing", 0, 1113, 15590.2813, 125.81760),
+    ("packing", 0.5, 1395, 19133.9660, 127.97918),
+    ("two-class", 0, 1113, 15068.3614, 62.46448),
+    ("two-class", 0.5, 1395, 18246.1567, 61.63908),
+    ("airline", 0, 383, 5816.1405, 5885.00000),
+    ("airline", 0.5, 500, 7560.5725, 4488.00000),
+    ("adwords", 0, 1113, 17036.7601, 236.55000),
+    ("adwords", 0.5, 1395, 20743.5175, 303.78000),
+    ("display-ads", 0, 1113, 11377.2402, 443.41300),
+    ("display-ads", 0.5, 1395, 13300.1704, 520.07457),
+    ("routing", 0, 1113, 13835.5569, 127.21901),
+    ("routing", 0.5, 1395, 15843.4345, 137.74396),
+    ("auction", 0, 1113, 16101.2889, 3590.87235),
+    ("auction", 0.5, 1395, 19636.2605, 4042.40797),
+]
+
+
+@pytest.mark.parametrize(("name", "drift", "customers", "observed", "revenue"), RELEASED)
+def test_the_same_seed_gives_the_released_episode(name, drift, customers, observed, revenue):
+    env = make(name, drift=drift)
+    observation, _ = env.reset(seed=0)
+    steps, total, terminated = 0, 0.0, False
+    while not terminated:
+        total += sum(part.sum(dtype=float) for part in observation.values())
+        action = 1 + steps % env.unwrapped.market.n_options if steps % 2 else 0
+        observation, _, terminated, _, info = env.step(action)
+        steps += 1
+    assert steps == customers
+    assert (total, info["revenue"]) == pytest.approx((observed, revenue), rel=1e-6)
