@@ -115,7 +115,7 @@ def in_stretches(agent: PricingAgent, episode: Episode) -> Outcome:
 @cache
 def warm_up() -> None:
     """Load the compiled kernels, so that no agent's time per decision includes that."""
-    scenario = make_scenario("packing", customers=20)
-    episode = Episode(scenario, scenario.sample(np.random.default_rng(0)))
-    for name in ("dpa", "mirror-descent", "msvv"):
+    scenario = make_scenario("packing")
+    episode = Episode(scenario, span(scenario.sample(np.random.default_rng(0)), 0, 50))
+    for name in ("dpa", "mirror-descent", "msvv", "ppo"):
         play(make_agent(name), episode, 0)

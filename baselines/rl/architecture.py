@@ -10,7 +10,7 @@ from dynalloc_env.wrappers.profile import GLOBAL_FEATURES
 
 HIDDEN = 64
 GAINS = 2  # per-resource signals whose weights all resources share
-_LARGEST_LOG_FACTOR = 5.0
+LARGEST_LOG_FACTOR = 5.0
 #: The order in which Stable-Baselines3 joins the observation's parts for a plain network.
 MLP_KEYS = ("action_mask", "capacity", "group", "pacing", "time", "usage", "value")
 
@@ -43,7 +43,7 @@ def bid_prices(xp: Any, w: Mapping[str, Any], state: Any) -> Any:
     pace, rate = state[:, GLOBAL_FEATURES : GLOBAL_FEATURES + m], state[:, 1:2]
     shared = out[:, m : m + 1] + out[:, m + 1 : m + 2] * pace + out[:, m + 2 :] * rate
     log_factor = xp.clip(
-        out[:, :m] * w["own_weight"] + shared, -_LARGEST_LOG_FACTOR, _LARGEST_LOG_FACTOR
+        out[:, :m] * w["own_weight"] + shared, -LARGEST_LOG_FACTOR, LARGEST_LOG_FACTOR
     )
     return w["usual_prices"] * xp.exp(log_factor)
 

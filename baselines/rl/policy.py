@@ -1,4 +1,4 @@
-"""A trained policy, run in NumPy."""
+"""A trained policy, run on NumPy arrays with no need for PyTorch."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from baselines.agents.base import Agent, NotApplicable
+from baselines.agents.rule import best_action
 from baselines.rl import architecture
+from baselines.rl.one_customer import flattened, prices_now
 from dynalloc_env import Market
-from dynalloc_env.arrays import Array, Floats, Observation
+from dynalloc_env.arrays import Array, Observation
 from dynalloc_env.wrappers import DemandProfile
 
 _CAPACITY_TOLERANCE = 0.25
@@ -67,31 +69,32 @@ class TrainedPolicy(Agent):
 
     def reset(self, market: Market, seed: int | None = None) -> None:
         super().reset(market, seed)
-        self.prices, self._seen = None, np.zeros(1)
+        self.prices, self._seen = None, 0
+        self._network = flattened(self.weights) if self.metadata["policy"] == "bid-price" else None
         # Another log of the same business may be scaled by other constants.
         self._value_factor = np.float32(market.value_scale / self._trained["value_scale"])
         self._usage_factor = (market.usage_scale / self._trained["usage_scale"]).astype(np.float32)
         self._capacities = market.capacities * self._usage_factor
-        self._rescaled = self._value_factor != 1 or bool((self._usage_factor != 1).any())
+        self._price_factor = self._usage_factor / self._value_factor
 
     def act(self, observation: Observation) -> int:
-        actions, prices = self.act_on_batch(
-            {k: part[None] for k, part in observation.items()}, self._seen
-        )
-        self._seen += 1
-        self.prices = None if prices is None else prices[0]
-        return int(actions[0])
+        seen, self._seen = self._seen, self._seen + 1
+        if self._network is None:
+            rows = {key: part[None] for key, part in observation.items()}
+            return int(self.act_on_batch(rows, np.array([seen]))[0])
+        state = (observation["time"].item(), seen, observation["capacity"], self._capacities)
+        self.prices = prices = prices_now(*state, *self._network) * self._price_factor
+        values = observation["value"].astype(np.float64)
+        return best_action(values, observation["usage"], observation["action_mask"], prices)
 
-    def act_on_batch(self, rows: Observation, seen: Array) -> tuple[Array, Floats | None]:
-        """Return N actions, and (N, m) prices if it has any. `seen` counts earlier customers."""
+    def act_on_batch(self, rows: Observation, seen: Array) -> Array:
+        """Return N actions. `seen` counts earlier customers."""
         pacing = self._profile.features(
             rows["time"][:, 0], seen, rows["capacity"], self._capacities
         )
-        rows = {**rows, "pacing": pacing}
-        if self._rescaled:
-            rows["value"] = rows["value"] * self._value_factor
-            rows["usage"] = rows["usage"] * np.tile(self._usage_factor, self.market.n_options)
-        w, prices = self.weights, None
+        w, rows = self.weights, {**rows, "pacing": pacing}
+        rows["value"] = rows["value"] * self._value_factor
+        rows["usage"] = rows["usage"] * np.tile(self._usage_factor, self.market.n_options)
         if self.metadata["policy"] == "mlp":
             inputs = np.concatenate([rows[key] for key in architecture.MLP_KEYS], -1)
             logits = architecture.layers(w, "actor", inputs)
@@ -99,6 +102,4 @@ class TrainedPolicy(Agent):
             prices = architecture.bid_prices(np, w, architecture.state_of(np, w, rows))
             logits = np.zeros(rows["action_mask"].shape, np.float32)
             logits[:, 1:] = architecture.profits(rows, prices)
-            if self._rescaled:
-                prices = prices * self._usage_factor / self._value_factor
-        return np.where(rows["action_mask"], logits, -np.inf).argmax(axis=1), prices
+        return np.asarray(np.where(rows["action_mask"], logits, -np.inf).argmax(axis=1))

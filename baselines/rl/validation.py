@@ -31,7 +31,7 @@ class Validation:
         policy.reset(market)
         rows, seen, over = batch.step()[0], np.zeros(n), np.zeros(n, bool)
         while not over.all():
-            rows, _, ended, _ = batch.step(np.where(over, WAIT, policy.act_on_batch(rows, seen)[0]))
+            rows, _, ended, _ = batch.step(np.where(over, WAIT, policy.act_on_batch(rows, seen)))
             seen, over = seen + 1, over | ended
         return float(quotient(batch.revenue, self._best, 1.0).mean())
 

@@ -1,5 +1,6 @@
 """A table of AdWords bids and budgets, with a list of queries."""
 
+import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
@@ -86,7 +87,7 @@ def read(
 
 
 def _plain(words: str) -> str:
-    return " ".join(words.casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", words).casefold().split())
 
 
 def _budgets(table: Table, advertisers: Ints, names: list[str], stated: Floats) -> Floats:
@@ -108,6 +109,8 @@ def _budgets(table: Table, advertisers: Ints, names: list[str], stated: Floats) 
 
 def _queries(source: Source, style: Style, known: dict[str, int]) -> Ints:
     table = load_list(source, _QUERIES, style)
+    if not len(table):
+        raise InputError(f"{source.label} is empty. Give a file with one keyword a line.")
     codes, texts = table.ids("query")
     table.raise_problems()
     asked: Ints = np.array([known.get(_plain(text), len(known)) for text in texts], np.int64)[codes]

@@ -85,6 +85,14 @@ def read(
     groups = sorted({name for log in logs for name in log.group_names}, key=natural_key)
     options = 1 + max(int(log.ranks.max(initial=0)) for log in logs)
     now, *past = (_instance(source.label, log, options, groups, limits) for log in logs)
+    idle = np.flatnonzero(np.bincount(now.resources, minlength=len(resources)) == 0)
+    if not now.n_customers:
+        source.notes.append(f"{source.label} has a header, but no customers.")
+    elif len(idle):
+        source.notes.append(
+            f"Nobody in {source.label} asks for {len(idle):,} of the {len(resources):,} resources, "
+            f"such as {resources[idle[0]]!r}."
+        )
     scenario = Replay(
         _recordings(logs[0], now),
         name=source.name,

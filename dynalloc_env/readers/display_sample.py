@@ -17,7 +17,7 @@ from dynalloc_env.scenarios.replay import Recording, Replay
 
 def recognises(source: Source, parameters: Mapping[str, Any]) -> bool:
     """It begins with a row of numbers, where a log has a header."""
-    numbers = any(re.fullmatch(r"\d[\d\s.,eE+-]*", line) for line in first_lines(source, 1))
+    numbers = any(re.fullmatch(r'"?\d[\d\s.,;"eE+-]*', line) for line in first_lines(source, 1))
     return numbers and "capacities" not in parameters
 
 
@@ -32,18 +32,23 @@ def read(
 ) -> Scenario:
     shares, contracts = read_contracts(source, ads)
     lines = Lines(source)
-    n, m = len(lines), len(shares)
-    check_size(source.label, customers=n, resources=m, options=1, entries=n * m)
-    quality = np.empty((n, m))
-    for row in quality:
-        cells = lines.take("an impression").split(",")
+    n, m = 0, len(shares)
+    check_size(source.label, customers=len(lines), resources=m, options=1, entries=len(lines) * m)
+    quality = np.empty((len(lines), m))
+    delimiter = next((mark for mark in ";\t" if mark in first_lines(source, 1)[0]), ",")
+    while lines:
+        line = lines.take("an impression").replace('"', "").rstrip(delimiter)
+        if not line:  # an empty row, as a spreadsheet saves it
+            continue
+        cells = line.split(delimiter)
         if len(cells) != m:
             raise lines.error(
                 f"expected {m} numbers between commas, one per contract in {contracts.label}, not "
                 f"{len(cells)}. The line may be cut short."
             )
-        row[:] = [lines.number(cell, "a quality") for cell in cells]
-    impressions, eligible = np.nonzero(quality)
+        quality[n] = [lines.number(cell, "a quality") for cell in cells]
+        n += 1
+    impressions, eligible = np.nonzero(quality[:n])
     instance = from_options(
         source.label,
         n,

@@ -17,8 +17,8 @@ from dynalloc_env.scenarios.replay import Recording, Replay
 
 
 def recognises(source: Source, parameters: Mapping[str, Any]) -> bool:
-    """It begins with the count of problems, then n, m and the best known value."""
-    return bool(re.match(r"\d+\s+\d+\s+\d+\s+[\d.]+(\s|$)", "\n".join(first_lines(source, 4))))
+    """It begins with a line that counts the problems, then n, m and the best known value."""
+    return bool(re.match(r"\d+\n\d+\s+\d+\s+[\d.]+(\s|$)", "\n".join(first_lines(source, 4))))
 
 
 def read(

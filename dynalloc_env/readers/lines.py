@@ -1,6 +1,7 @@
 """Read a benchmark's text file line by line, with errors that say where."""
 
 import math
+import re
 from collections.abc import Iterator
 from itertools import islice
 
@@ -8,12 +9,13 @@ from dynalloc_env.errors import InputError
 from dynalloc_env.readers.source import Source
 
 _HEAD = 2**16
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")  # a spreadsheet's #DIV/0! is not one
 
 
 def content_lines(text: str) -> Iterator[tuple[int, str]]:
     """Yield each line that is neither blank nor a # comment, with its number."""
     for number, line in enumerate(text.split("\n"), 1):
-        if content := line.partition("#")[0].strip():
+        if content := _COMMENT.sub("", line).strip():
             yield number, content
 
 

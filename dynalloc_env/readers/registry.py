@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
 
+from dynalloc_env.errors import InputError
 from dynalloc_env.parameters import call_with
 from dynalloc_env.readers.source import Source
 from dynalloc_env.scenarios.base import Scenario
@@ -22,6 +23,8 @@ READERS = (
 def read_scenario(given: Any, parameters: Mapping[str, Any]) -> Scenario:
     encoding = parameters.get("encoding")
     source = Source(given, "scenario", None if encoding is None else str(encoding))
+    if source.kind == "text" and (not source.text or source.text.isspace()):
+        raise InputError(f"{source.label} is empty. Export it again.")
     modules = (import_module(f"dynalloc_env.readers.{name}") for name in READERS)
     reader = next(module for module in modules if module.recognises(source, parameters))
     scenario: Scenario = call_with(reader.read, source.name, parameters, source)

@@ -10,7 +10,7 @@ from dynalloc_env.model.instance import Instance
 from dynalloc_env.model.market import Market
 
 _INTERVALS = 100
-_PRIOR_CUSTOMERS = 10.0  # the usual rate counts for this many seen customers
+PRIOR_CUSTOMERS = 10.0  # the usual rate counts for this many seen customers
 FEATURE_BOUND = 4.0
 GLOBAL_FEATURES = 3
 
@@ -67,7 +67,7 @@ class DemandProfile:
         row = place.astype(np.int64)
         now = levels[row] + slopes[row] * (place - row)[:, None]
         usual, total = now[:, 0], self.customers[-1] + 1e-9
-        rate = (seen + _PRIOR_CUSTOMERS) / (usual + _PRIOR_CUSTOMERS)
+        rate = (seen + PRIOR_CUSTOMERS) / (usual + PRIOR_CUSTOMERS)
         features = np.empty((len(time), GLOBAL_FEATURES + len(capacities)), np.float32)
         features[:, 0] = usual / total
         features[:, 1] = rate

@@ -66,6 +66,7 @@ def test_byte_order_marks_crlf_and_blank_lines(name, encoding):
         ("knapsack.txt", " 50 9\n", "", "cut short"),
         ("knapsack.txt", "100", "-100", "line 7: .* not negative"),
         ("site-sample.txt", "7,6", "7", "line 2: expected 2 numbers"),
+        ("site-sample.txt", "7,6", "#DIV/0!,6", "line 2: a quality"),
         ("site-ads.txt", "advertiser: 2", "advertiser: 1", "line 2: .* twice"),
         ("site-types.txt", "0.03", "0.5", "line 1: .* covariance"),
         ("site-types.txt", "0.75", "0.5", "add up to 0.75"),
@@ -75,6 +76,12 @@ def test_byte_order_marks_crlf_and_blank_lines(name, encoding):
 def test_errors_name_the_file_and_the_line(name, old, new, message):
     with pytest.raises(InputError, match=f"{name}.*{message}"):
         read_sample(name, FILES[name].replace(old, new))
+
+
+@pytest.mark.parametrize("delimiter", [";", "\t"])
+def test_a_sample_that_went_through_a_spreadsheet(delimiter):
+    content = (FILES["site-sample.txt"] + ",\n").replace(",", delimiter)
+    assert_same_instance(first("site-sample.txt", content), first("site-sample.txt"))
 
 
 def test_a_query_that_nobody_bids_on_is_kept_and_noted():

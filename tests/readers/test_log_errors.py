@@ -62,6 +62,11 @@ def test_a_time_outside_the_horizon():
     assert "row 6, column 'time': '2017-04-23' is outside" in refusal("log.csv", end="2017-04-20")
 
 
+def test_a_resource_that_nobody_asks_for_is_noted():
+    notes = read_sample("rooms.csv", CAPACITIES + "Total,3\n").origin.notes
+    assert any("such as 'Total'" in note for note in notes)
+
+
 def test_a_capacity_listed_twice():
     assert "rooms.csv, row 4, column 'resource'" in refusal("rooms.csv", CAPACITIES + "NA,3\n")
 

@@ -41,14 +41,16 @@ def test_numpy_chooses_as_torch_does(policy):
     env = PacingFeatures(make(scenario), trainer._usual.profile)
     observation, _ = env.reset(seed=0)
     agent.reset(scenario.market)
-    chosen, terminated = set(), False
+    chosen, terminated = [], False
     while not terminated:
         masks = env.unwrapped.action_masks()
         action, _ = model.predict(observation, action_masks=masks, deterministic=True)
         assert agent.act({k: v for k, v in observation.items() if k != "pacing"}) == action
-        chosen.add(int(action))
+        rows = {key: part[None] for key, part in observation.items()}
+        assert agent.act_on_batch(rows, np.array([len(chosen)])) == action
+        chosen.append(int(action))
         observation, _, terminated, _, _ = env.step(action)
-    assert len(chosen) > 1
+    assert len(set(chosen)) > 1
 
 
 def test_the_same_seed_trains_the_same_policy(tmp_path):

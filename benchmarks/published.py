@@ -1,0 +1,93 @@
+"""Print the tables of docs/results.md that set our figures beside published ones.
+
+python -m benchmarks.published DATA_FOLDER
+"""
+
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from baselines import Results, compare, make_agent
+from baselines.evaluation.intervals import estimate
+from benchmarks.timing import peak_megabytes
+from dynalloc_env import hindsight, make_scenario, solve_lp
+
+_FORECASTERS = ["dlp", "rlp", "lagrangian"]
+
+
+def show(header: list[str], rows: list[list[Any]]) -> None:
+    rule = ["---"] + ["---:"] * (len(header) - 1)
+    print(*(f"| {' | '.join(map(str, row))} |" for row in (header, rule, *rows)), "", sep="\n")
+
+
+def airline(data: Path) -> None:
+    bounds, revenues, shares = [], [], []
+    for theirs in pd.read_csv(data / "airline/published.csv").itertuples():
+        scenario = make_scenario(data / "airline" / f"{theirs.problem}.txt")
+        market, agent = scenario.market, make_agent("lagrangian")
+        agent.reset(market)
+        demand = market.forecast.probabilities.sum(axis=0)
+        dlp = solve_lp(market.forecast.products, weights=demand).value * market.value_scale
+        results = compare(scenario, _FORECASTERS, episodes=1000, jobs=2)
+        best = results.hindsight()
+        bounds.append(
+            [
+                theirs.problem,
+                f"{dlp:,.0f} ({theirs.bound_dlp:,})",
+                f"{best.mean:,.0f} ± {best.half_width:.0f} ({theirs.mean_hindsight_lp:,})",
+                f"{agent.bound:,.0f} ({theirs.bound_lagrangian:,})",
+            ]
+        )
+        revenues.append([theirs.problem])
+        for name in _FORECASTERS:
+            ours = estimate(results.rows.loc[results.rows["agent"] == name, "revenue"])
+            shares.append(ours.mean / getattr(theirs, f"revenue_{name}"))
+            revenues[-1].append(f"{ours.mean:,.0f} ± {ours.half_width:.0f} ({shares[-1]:.1%})")
+    show(["problem", "DLP bound", "mean hindsight LP", "Lagrangian bound"], bounds)
+    means = [f"{share:.1%}" for share in np.reshape(shares, (-1, 3)).mean(axis=0)]
+    show(["problem", *_FORECASTERS], [*revenues, ["mean", *means]])
+
+
+def knapsack(data: Path) -> None:
+    errors = []
+    for file, problem, optimum in pd.read_csv(data / "knapsack/published.csv").values:
+        scenario = make_scenario(data / "knapsack" / file, problem=problem)
+        errors.append(abs(hindsight(scenario.sample(np.random.default_rng(0))).value / optimum - 1))
+    print(f"Largest relative error on {len(errors)} knapsack problems: {max(errors):.1e}\n")
+
+
+def logs(data: Path) -> None:
+    hotel = {"capacities": data / "hotel/rooms.csv", "history": data / "hotel/bookings-2016.csv"}
+    files = {
+        "hotel/bookings-2017.csv": hotel,
+        "adwords/bidder_dataset.csv": {"queries": data / "adwords/queries.txt"},
+        "display-ads/pub1-sample.txt": {},
+    }
+    found: list[Results] = []
+    seconds = []
+    for file, parameters in files.items():
+        started = time.perf_counter()
+        found.append(compare(data / file, **parameters))
+        seconds.append(f"{time.perf_counter() - started:.0f}")
+    cells = [{s.agent: f"{s.revenue:,.2f} ({s.ratio:.3f})" for s in r.standings()} for r in found]
+    rows = [[agent, *(column.get(agent, "") for column in cells)] for agent in cells[0]]
+    best = ["hindsight LP", *(f"{results.hindsight().mean:,.3f}" for results in found)]
+    show(["agent", *files], [best, *rows, ["seconds, all agents", *seconds]])
+
+
+def largest(data: Path) -> None:
+    path = str(data / "display-ads/pub7-types.txt")
+    call = f"compare({path!r}, ['dpa'], episodes=1, customers=1e6)"
+    peak = peak_megabytes(f"from baselines import compare; {call}")
+    print(f"dpa and hindsight on pub7-types.txt, 1,000,000 customers: {peak:,.0f} MB")
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 2:
+        sys.exit(__doc__)
+    for part in (logs, knapsack, largest, airline):
+        part(Path(sys.argv[1]))

@@ -1,0 +1,62 @@
+"""Steps a second, with random actions and resets included."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from benchmarks.timing import Line, fastest, in_new_process, shown
+
+_STEPS, _ENVS = 50_000, 1024
+
+
+def single(name: str) -> Callable[[], None]:
+    env = gym.make(name)
+    env.reset(seed=0)
+    actions = np.random.default_rng(0).integers(env.action_space.n, size=_STEPS).tolist()
+
+    def run() -> None:
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+
+    return run
+
+
+def batched(name: str, steps: int, **keywords: Any) -> Callable[[], None]:
+    envs = gym.make_vec(name, _ENVS, **keywords)
+    envs.reset(seed=0)
+    actions = np.random.default_rng(0).integers(envs.single_action_space.n, size=(steps, _ENVS))
+
+    def run() -> None:
+        for row in actions:
+            envs.step(row)
+
+    run()  # so that the timed runs find the episodes out of step, as they are in the long run
+    return run
+
+
+def _line(work: str, ours: float, rival: str, theirs: float, target: str) -> Line:
+    return Line(work, f"{ours:,.0f}/s", f"{rival}, {theirs:,.0f}/s", ours / theirs, target)
+
+
+def measure() -> Iterator[Line]:
+    names = ("dynalloc_env:DynAlloc-v0", "or_gymnasium:Knapsack-v3", "CartPole-v1")
+    ours, knapsack, cartpole = _STEPS / np.array(fastest(*map(single, names)))
+    yield _line("steps through `gym.make`", ours, "or-gymnasium `Knapsack-v3`", knapsack, "≥ 2")
+    yield _line("steps through `gym.make`", ours, "`CartPole-v1`", cartpole, "≥ 0.8")
+
+    runs = (batched(names[0], 2000), batched(names[2], 2000))
+    ours, cartpole = _ENVS * 2000 / np.array(fastest(*runs))
+    (seconds,) = fastest(batched(names[0], 100, vectorization_mode="sync"), rounds=3)
+    yield _line("steps, 1,024 batched", ours, "vector `CartPole-v1`", cartpole, "≥ 0.5")
+    yield _line("steps, 1,024 batched", ours, "our `SyncVectorEnv`", _ENVS * 100 / seconds, "≥ 30")
+
+    ours, theirs = fastest(
+        lambda: in_new_process("import gymnasium, dynalloc_env; gymnasium.make('DynAlloc-v0')"),
+        lambda: in_new_process("import gymnasium; gymnasium.make('CartPole-v1')"),
+    )
+    against = f"`CartPole-v1`, {shown(theirs)}"
+    yield Line("import and `gym.make`: time", shown(ours), against, ours / theirs, "≤ 2")

@@ -1,0 +1,25 @@
+"""Training steps a second, on one core each."""
+
+import time
+from collections.abc import Iterator
+
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3.common.env_util import make_vec_env
+
+from baselines.rl.settings import Settings
+from baselines.rl.training import Trainer
+from benchmarks.timing import Line
+from dynalloc_env import make_scenario
+
+
+def measure() -> Iterator[Line]:
+    torch.set_num_threads(1)
+    trainer = Trainer(make_scenario(), Settings(steps=1_000_000, validation_episodes=1))
+    trainer.run()
+    ours = trainer.steps / trainer.seconds
+    stock = MaskablePPO("MultiInputPolicy", make_vec_env("DynAlloc-v0", 8), seed=0)
+    started = time.perf_counter()
+    theirs = stock.learn(32_768).num_timesteps / (time.perf_counter() - started)
+    against = f"stock MaskablePPO, 8 envs, {theirs:,.0f}/s"
+    yield Line("training steps", f"{ours:,.0f}/s", against, ours / theirs, "≥ 15")
