@@ -1,11 +1,10 @@
 """From stock MaskablePPO to the full recipe on `packing`, over three training seeds.
 
-Each run gets about a minute of one core, and its last policy is scored on evaluation episodes.
+Stock PPO's steps are slower, so it gets fewer. Each run's last policy is the one scored.
 
     python -m benchmarks.ablation
 """
 
-import time
 from typing import Any
 
 import gymnasium as gym
@@ -69,17 +68,16 @@ def main() -> None:
     matchup = match(make_scenario(), [], EPISODES, seed=0)
     instances = [matchup.episode(number)[0].instance for number in range(EPISODES)]
     best = np.array([hindsight(instance).value for instance in instances])
-    print("| set-up | steps | seconds | ratio ± 95% | by seed |\n|---|---:|---:|---:|---|")
+    print("| set-up | steps | ratio ± 95% | by seed |\n|---|---:|---:|---|")
     for name, stage in STAGES.items():
-        ratios, seconds = [], 0.0
+        ratios = []
         for seed in SEEDS:
-            usual, started = calibrate(matchup.scenario, seed), time.perf_counter()
+            usual = calibrate(matchup.scenario, seed)
             model = trained(stage, usual, seed)
-            seconds += (time.perf_counter() - started) / len(SEEDS)
             ratios.append(revenues(model, usual, instances) / best)
         each = ", ".join(f"{row.mean():.3f}" for row in ratios)
-        cost = f"{model.num_timesteps:,} | {seconds:.0f}"
-        print(f"| {name} | {cost} | {with_interval(estimate(ratios))} | {each} |", flush=True)
+        steps = f"{model.num_timesteps:,}"
+        print(f"| {name} | {steps} | {with_interval(estimate(ratios))} | {each} |", flush=True)
 
 
 if __name__ == "__main__":
