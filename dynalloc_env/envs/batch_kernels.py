@@ -14,8 +14,8 @@ from numba.extending import intrinsic
 from dynalloc_env.arrays import Array, Floats, Ints
 from dynalloc_env.compiled import compiled, inlined
 
-TIMES, VALUES, GROUPS, STARTS, RESOURCES, AMOUNTS, COUNT, CURSOR, ENTRY = range(9)
-SLOT_WIDTH = 9
+TIMES, VALUES, GROUPS, STARTS, RESOURCES, AMOUNTS, COUNT, CURSOR, ENTRY, ENTRIES = range(10)
+SLOT_WIDTH = 10
 WAIT = -1  # the action of an episode that does not move in this step
 _LOOKAHEAD = 8  # slots; far enough for their memory to arrive in time
 
@@ -61,19 +61,29 @@ def enter(
     row = slots[slot]
     row[TIMES], row[VALUES], row[GROUPS] = times.ctypes.data, values.ctypes.data, groups.ctypes.data
     row[STARTS], row[RESOURCES] = starts.ctypes.data, resources.ctypes.data
-    row[AMOUNTS], row[COUNT] = amounts.ctypes.data, len(times)
+    row[AMOUNTS], row[COUNT], row[ENTRIES] = amounts.ctypes.data, len(times), len(amounts)
 
 
 @inlined
-def _fetch_ahead(slot: Any, q: int) -> None:
+def _is_dense(slot: Any, q: int, m: int) -> bool:
+    """Where each option uses every resource, `starts` and `resources` need not be read."""
+    dense: bool = slot[ENTRIES] == slot[COUNT] * q * m
+    return dense
+
+
+@inlined
+def _fetch_ahead(slot: Any, q: int, m: int, grouped: bool) -> None:
     """A thousand episodes are more streams than the processor follows by itself."""
     j, entry = slot[CURSOR] + 1, slot[ENTRY]
     _prefetch(slot[TIMES] + 8 * j)
-    _prefetch(slot[GROUPS] + 8 * j)
+    if grouped:
+        _prefetch(slot[GROUPS] + 8 * j)
+    _prefetch(slot[VALUES] + 8 * (j - 1) * q)
     _prefetch(slot[VALUES] + 8 * ((j + 1) * q - 1))
-    _prefetch(slot[STARTS] + 8 * (j + 1) * q)
-    _prefetch(slot[RESOURCES] + 4 * entry + 32)
-    for line in range(3):
+    if not _is_dense(slot, q, m):
+        _prefetch(slot[STARTS] + 8 * (j + 1) * q)
+        _prefetch(slot[RESOURCES] + 4 * entry + 32)
+    for line in range(-2, 3):  # the option taken lies just before the next customer's
         _prefetch(slot[AMOUNTS] + 8 * entry + 64 * line)
 
 
@@ -101,6 +111,7 @@ def advance(
     """
     n, m, q = len(slots), ledger.shape[2], masks.shape[1] - 1
     k_groups = len(floats) // n - 1 - m - q - q * m
+    grouped = k_groups > 1  # with one group, one stream of memory fewer is read
     # Plain pointers, because array indexing would take half of the time here.
     table, books, out = slots.ctypes.data, ledger.ctypes.data, np.int64(floats.ctypes.data)
     at_capacity = out + 4 * n
@@ -110,19 +121,20 @@ def advance(
     unit, value_unit = _floats(units.ctypes.data), units[m]
     for e in range(first, stop):
         if e + _LOOKAHEAD < stop:
-            _fetch_ahead(_longs(np.int64(table) + 8 * SLOT_WIDTH * (e + _LOOKAHEAD)), q)
+            _fetch_ahead(_longs(np.int64(table) + 8 * SLOT_WIDTH * (e + _LOOKAHEAD)), q, m, grouped)
         slot = _longs(np.int64(table) + 8 * SLOT_WIDTH * e)
         left = _floats(np.int64(books) + 24 * m * e)  # its slack is m further on, its share 2m
         mask = _bytes(np.int64(masks.ctypes.data) + (q + 1) * e)
         values, starts = _floats(slot[VALUES]), _longs(slot[STARTS])
         resources, amounts = _ints(slot[RESOURCES]), _floats(slot[AMOUNTS])
-        j, action = slot[CURSOR], actions[e]
+        j, action, dense = slot[CURSOR], actions[e], _is_dense(slot, q, m)
         if action != WAIT:
             if action and mask[action]:
                 row = j * q + action - 1
-                k, end = starts[row], starts[row + 1]
+                begin, end = (row * m, row * m + m) if dense else (starts[row], starts[row + 1])
+                k = begin
                 while k < end:
-                    left[resources[k]] -= amounts[k]
+                    left[k - begin if dense else resources[k]] -= amounts[k]
                     k += 1
                 revenue[e] += values[row]
                 rewards[e] = np.float32(values[row] * value_unit)
@@ -139,14 +151,14 @@ def advance(
                 mask[o + 1] = 0
             continue
         _singles(out)[e] = _floats(slot[TIMES])[j]
-        _singles(at_group)[e * k_groups + _longs(slot[GROUPS])[j]] = 1.0
-        k = starts[j * q]
+        _singles(at_group)[e * k_groups + (_longs(slot[GROUPS])[j] if grouped else 0)] = 1.0
+        k = j * q * m if dense else starts[j * q]
         for o in range(q):
-            value, end = values[j * q + o], starts[j * q + o + 1]
+            value, begin, end = values[j * q + o], k, k + m if dense else starts[j * q + o + 1]
             _singles(at_value)[e * q + o] = value * value_unit
             usage, fits = _singles(at_usage + 4 * m * (e * q + o)), value > 0
             while k < end:
-                i, amount = resources[k], amounts[k]
+                i, amount = k - begin if dense else resources[k], amounts[k]
                 usage[i] = amount * unit[i]
                 fits &= amount <= left[m + i] + left[i]
                 k += 1

@@ -60,6 +60,7 @@ class DynAllocVectorEnv(VectorEnv[Observation, Any, Array]):
         self.action_space = batch_space(self.single_action_space, num_envs)
         self._batch = Batch(self.market, num_envs, self.scenario.capacities)
         self._rngs: list[np.random.Generator] = []
+        self._everyone = np.ones(num_envs, bool)
         self._ended: list[int] = []  # they begin anew at the next step
 
     @property
@@ -139,12 +140,11 @@ class DynAllocVectorEnv(VectorEnv[Observation, Any, Array]):
         self._batch.begin(slot, instance or draw(self.scenario, self._rngs[slot]))
 
     def _infos(self, infeasible: Array) -> dict[str, Any]:
-        everyone = np.ones((2, self.num_envs), bool)
         return {
             "revenue": self._batch.revenue.copy(),
-            "_revenue": everyone[0],
+            "_revenue": self._everyone.copy(),
             "infeasible": infeasible,
-            "_infeasible": everyone[1],
+            "_infeasible": self._everyone.copy(),
         }
 
     def _seed(self, seed: Any, slots: list[int]) -> None:
@@ -164,7 +164,7 @@ class DynAllocVectorEnv(VectorEnv[Observation, Any, Array]):
         given, q = np.asarray(actions), self.market.n_options
         if given.shape == (self.num_envs,) and given.dtype.kind in "iu":
             moves = given.astype(np.int64)
-            if moves.view(np.uint64).max() <= q:  # seen so, a negative number is a huge one
+            if np.maximum.reduce(moves.view(np.uint64)) <= q:  # so a negative number is a huge one
                 return moves
         raise InputError(f"actions must be {self.num_envs} whole numbers from 0 to {q}.")
 

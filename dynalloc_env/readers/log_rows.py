@@ -49,7 +49,9 @@ def read_log(table: Table, resources: list[str], bounds: Bounds) -> Log:
     here = np.arange(len(table))
     customer_rows = first_rows(episodes * len(customer_ids) + customers)
     rows_are_options = not is_long and "option" not in table.roles
-    option_rows = here if rows_are_options else first_rows(customer_rows * len(here) + options)
+    option_rows = here if rows_are_options else customer_rows
+    if len(option_ids) > 1:
+        option_rows = first_rows(customer_rows * len(option_ids) + options)
     _flag_conflicts(table, "time", times.values, customer_rows, "customer", "Give each visit an id")
     if "group" in table.roles:
         _flag_conflicts(table, "group", groups, customer_rows, "customer", "Keep one")
@@ -105,9 +107,12 @@ def _optional_ids(table: Table, role: str, default: str) -> tuple[Ints, list[str
 def _flag_conflicts(
     table: Table, role: str, cells: Array, firsts: Ints, owner: str, remedy: str
 ) -> None:
+    differing = cells != cells[firsts]
+    if not differing.any():
+        return
     table.flag(
         role,
-        (np.abs(cells - cells[firsts]) > 0) & ~table.column("customer").blank(),
+        differing & ~np.isnan(cells + cells[firsts]) & ~table.column("customer").blank(),
         lambda row: (
             f"one {owner} ({table.quoted('customer', row)}) has two {role}s: "
             f"{table.quoted(role, row)} here, and {table.quoted(role, firsts[row])} in row "

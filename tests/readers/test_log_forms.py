@@ -177,3 +177,15 @@ def test_names_like_formulas_are_saved_as_text_and_read_back(here):
     assert "'=1+1" in (here / "saved" / "capacities.csv").read_text()
     assert again.market.resource_names == ("=1+1", "NA")
     assert_same_instance(first(again), first(scenario))
+
+
+@pytest.mark.parametrize("note", ["plain", '"a, b"', '"two\nlines"'])
+def test_a_log_parsed_in_many_pieces_is_the_same_log(here, monkeypatch, note):
+    rows = [f"c{j // 2},{j // 2},{1 + j // 2},{'ab'[j % 2]},{j},{note}" for j in range(1, 41)]
+    (here / "log.csv").write_text("\n".join(["customer,time,value,resource,amount,note", *rows]))
+    monkeypatch.setattr("dynalloc_env.readers.tables.delimited._PIECE", 50)
+    instance = make_scenario("log.csv", capacities={"a": 1, "b": 1}).sample(
+        np.random.default_rng(0)
+    )
+    assert instance.values.ravel().tolist() == list(range(1, 22))
+    assert instance.amounts.tolist() == list(range(1, 41))

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from dynalloc_env.arrays import Array
 
 _PADDING = " \t\n\r\xa0\u2007\u202f\u200b\ufeff\u3000"
+_PROBE = 1000  # cells
 
 
 @dataclass(frozen=True)
@@ -29,8 +30,8 @@ class Column:
         return as_numpy(pc.equal(self.texts, ""))
 
     def blank(self) -> Array:
-        blank: Array = self.blank_texts()[self.codes]
-        return blank
+        texts = self.blank_texts()
+        return texts[self.codes] if texts.any() else np.zeros(len(self.codes), bool)
 
     def only(self, rows: Array) -> "Column":
         used, codes = np.unique(self.codes[rows], return_inverse=True)
@@ -54,11 +55,23 @@ def from_arrow(array: Any) -> Column:
         encoded = pc.dictionary_encode(array, "encode")
         distinct = from_cells(encoded.dictionary.to_pylist())
         return Column(distinct.codes[as_numpy(encoded.indices)], distinct.texts, distinct.typed)
-    encoded = pc.dictionary_encode(array, "encode")
-    texts = pc.utf8_trim(encoded.dictionary.cast(pa.large_string()).fill_null(""), _PADDING)
+    codes, distinct = _encoded(array)
+    texts = pc.utf8_trim(distinct.cast(pa.large_string()).fill_null(""), _PADDING)
     if not is_text:
         texts = pc.if_else(pc.equal(texts, "nan"), "", texts)
-    return Column(as_numpy(encoded.indices), texts, np.full(len(texts), not is_text))
+    return Column(codes, texts, np.full(len(texts), not is_text))
+
+
+def _encoded(array: Any) -> tuple[Array, Any]:
+    """Return codes and distinct values. A long log repeats cells, so each run is hashed once."""
+    head = array[:_PROBE]
+    if 2 * len(pc.run_end_encode(head).values) > len(head):
+        encoded = pc.dictionary_encode(array, "encode")
+        return as_numpy(encoded.indices).astype(np.int64), encoded.dictionary
+    runs = pc.run_end_encode(array)
+    encoded = pc.dictionary_encode(runs.values, "encode")
+    lengths = np.diff(as_numpy(runs.run_ends), prepend=0)
+    return as_numpy(encoded.indices).astype(np.int64).repeat(lengths), encoded.dictionary
 
 
 def from_cells(cells: Sequence[Any]) -> Column:

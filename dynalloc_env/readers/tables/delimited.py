@@ -2,21 +2,26 @@
 
 import csv
 import io
+import os
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from dynalloc_env.errors import InputError
-from dynalloc_env.limits import check_cells
+from dynalloc_env.limits import MAX_CELLS, check_cells
 from dynalloc_env.readers.source import Source
-from dynalloc_env.readers.tables.column import from_arrow, spelled
+from dynalloc_env.readers.tables.column import Column, from_arrow, spelled
 from dynalloc_env.readers.tables.grid import TOP_ROWS, Body, Grid
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _MOST_PROBLEMS = 5
+_PIECE = 2**20  # characters parsed at a time: few enough to stay in the processor's cache
+_MOST_THREADS = 4
 
 
 def text_grids(source: Source) -> list[Grid]:
@@ -42,35 +47,56 @@ def text_grids(source: Source) -> list[Grid]:
 def _body(
     source: Source, delimiter: str, lines_read: list[int], ends: list[int], start: int, width: int
 ) -> Body:
-    skipped = lines_read[start]
-    text = source.text[ends[skipped] :]
-    if text and not text.endswith("\n"):
+    skipped, text = lines_read[start], source.text
+    first, stop = ends[skipped], len(text)
+    if first < stop and not text.endswith("\n"):
         source.reading.append("no line end after the last row, so check that it is whole")
-    text = text.rstrip("\n")
-    lines = text.count("\n") + 1
-    check_cells(source.label, lines, width)
-    return _regular_body(text, delimiter, width, lines, skipped) or _any_body(
-        source, text, delimiter, width, skipped
-    )
+    while stop > first and text[stop - 1] == "\n":
+        stop -= 1
+    if (stop - first) * width > MAX_CELLS:  # a shorter text cannot have too many lines
+        check_cells(source.label, text.count("\n", first, stop) + 1, width)
+    if columns := _regular_columns(text, first, stop, delimiter, width):
+        return columns, np.arange(skipped + 1, skipped + 1 + len(columns[0].codes))
+    return _any_body(source, text[first:stop], delimiter, width, skipped)
 
 
-def _regular_body(text: str, delimiter: str, width: int, lines: int, skipped: int) -> Body | None:
-    """Read with Arrow, where each line is one full row."""
-    if '"' in text and (text.count('"') % 2 or f'{delimiter} "' in text):
+def _regular_columns(
+    text: str, first: int, stop: int, delimiter: str, width: int
+) -> list[Column] | None:
+    """Read text[first:stop] with Arrow, where each line is one full row."""
+    cuts = [first]
+    while cuts[-1] < stop:
+        cuts.append(text.find("\n", cuts[-1] + _PIECE, stop) + 1 or stop)
+    # Arrow lets go of the interpreter's lock, both to parse and to encode.
+    with ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1)) as threads:
+        pieces = list(
+            threads.map(lambda a, b: _parsed(text[a:b], delimiter, width), cuts, cuts[1:])
+        )
+        if not pieces or any(piece is None for piece in pieces):
+            return None
+        return list(threads.map(from_arrow, pa.concat_tables(pieces).columns))
+
+
+def _parsed(text: str, delimiter: str, width: int) -> Any:
+    quoted = '"' in text
+    if quoted and (text.count('"') % 2 or f'{delimiter} "' in text):
         return None
-    names = [str(place) for place in range(width)]
+    names, data = [str(place) for place in range(width)], text.encode()
     try:
         table = arrow_csv.read_csv(
-            pa.BufferReader(text.encode()),
-            arrow_csv.ReadOptions(column_names=names, use_threads=False),
-            arrow_csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
-            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+            pa.BufferReader(data),
+            arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=2 * _PIECE),
+            arrow_csv.ParseOptions(
+                delimiter=delimiter, quote_char=quoted and '"', ignore_empty_lines=False
+            ),
+            arrow_csv.ConvertOptions(
+                check_utf8=False, column_types=dict.fromkeys(names, pa.large_string())
+            ),
         )
     except pa.ArrowInvalid:
         return None
-    if table.num_rows != lines:
-        return None
-    return [from_arrow(column) for column in table.columns], np.arange(lines) + skipped + 1
+    # Only a quoted field can run over a line end.
+    return None if quoted and table.num_rows != text.count("\n", 0, -1) + 1 else table
 
 
 def _any_body(source: Source, text: str, delimiter: str, width: int, skipped: int) -> Body:

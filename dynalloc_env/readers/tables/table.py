@@ -75,6 +75,9 @@ class Table:
         self.flag(which, self.column(which).blank(), lambda _: "the cell is empty. Fill it in.")
 
     def flag_repeats(self, which: str, keys: Array, what: str) -> None:
+        ordered = np.sort(keys, kind="stable")  # it profits from rows that are nearly in order
+        if (ordered[1:] != ordered[:-1]).all():  # the usual case, and far quicker to tell
+            return
         firsts = first_rows(keys)
         self.flag(
             which,
@@ -120,7 +123,8 @@ def natural_key(name: str) -> tuple[str, str]:
 
 def first_rows(keys: Array) -> Ints:
     """Return, for each row, the first row that has the same key."""
-    codes = as_numpy(pc.dictionary_encode(pa.array(keys)).indices)
-    # Codes are dealt in order of appearance, so a new one raises the running maximum.
-    firsts: Ints = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))[codes]
-    return firsts
+    if keys.min(initial=0) < 0 or keys.max(initial=0) > len(keys):
+        keys = as_numpy(pc.dictionary_encode(pa.array(keys)).indices)
+    firsts = np.full(keys.max(initial=0) + 1, len(keys))
+    np.minimum.at(firsts, keys, np.arange(len(keys)))
+    return firsts[keys]

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from dynalloc_env.arrays import Array, Floats
 from dynalloc_env.errors import InputError
-from dynalloc_env.readers.tables.column import as_numpy
+from dynalloc_env.readers.tables.column import Column, as_numpy
 from dynalloc_env.readers.tables.dates import read_dates
 from dynalloc_env.readers.tables.numbers import PLAIN, matches, read_numbers
 from dynalloc_env.readers.tables.table import Table
@@ -21,6 +21,7 @@ from dynalloc_env.readers.tables.table import Table
 DAY = 86_400.0
 _SPREADSHEET_1970 = 25_569
 _SPREADSHEET_DAYS = (10_000, 80_000)  # the years 1927 to 2119
+_ISO_SECONDS = (-3e10, 3e10)  # about the years 1020 to 2920
 _DATE_LIKE = (
     r"\d[-/:年]\d|\d\. ?\d\d?\. ?\d\d(\d\d)?\b|(?i:jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)"
 )
@@ -52,6 +53,8 @@ class Times:
 
 def read_times(table: Table, role: str) -> Times:
     texts = table.column(role).texts
+    if table.style.timezone is None and (usual := _read_iso(table.column(role))):
+        return usual
     numeric, blank = matches(texts, PLAIN), table.column(role).blank_texts()
     compact = (matches(texts, _COMPACT) | blank).all() if len(texts) else False
     if compact:
@@ -61,13 +64,6 @@ def read_times(table: Table, role: str) -> Times:
     elif not matches(texts.filter(~numeric), _DATE_LIKE).any():
         return Times(read_numbers(table, role, signed=True), "number")
     table.flag_blanks(role)
-    if table.style.timezone is None and matches(texts, r"^[12]\d{3}-\d\d-\d\d").all():
-        for zone, kind in ((None, "date"), ("UTC", "zoned date")):
-            try:  # the ISO spellings, which Arrow reads at once
-                stamps = texts.cast(pa.timestamp("us", zone)).cast(pa.int64())
-            except pa.ArrowInvalid:
-                continue
-            return Times((as_numpy(stamps) / 1e6)[table.column(role).codes], kind)
     seconds, kind = _read_spellings(table, role, texts)
     if not compact:
         serials = as_numpy(pc.if_else(numeric, texts, "nan").cast(pa.float64()))
@@ -76,6 +72,19 @@ def read_times(table: Table, role: str) -> Times:
         role, np.isnan(seconds) & ~blank, "is not a date or time. Write it as 2017-04-03 14:30."
     )
     return Times(seconds[table.column(role).codes], kind)
+
+
+def _read_iso(column: Column) -> Times | None:
+    """Arrow reads a column of ISO spellings at once."""
+    for zone, kind in ((None, "date"), ("UTC", "zoned date")) if len(column.texts) else ():
+        try:
+            stamps = column.texts.cast(pa.timestamp("us", zone)).cast(pa.int64())
+        except pa.ArrowInvalid:
+            continue
+        seconds = as_numpy(stamps) / 1e6
+        if _ISO_SECONDS[0] <= seconds.min() and seconds.max() < _ISO_SECONDS[1]:
+            return Times(seconds[column.codes], kind)
+    return None
 
 
 def from_spreadsheet(days: Floats) -> Floats:
