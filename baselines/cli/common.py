@@ -44,7 +44,7 @@ agent_option = click.option(
     help="A name (dpa:epsilon=1/64), module.Class, or a saved policy's path. Repeat for more.",
 )
 episodes_option = click.option(
-    "--episodes", type=click.IntRange(1), help="[default: 30, or those of a replayed log]"
+    "--episodes", type=click.IntRange(1), help="[default: 10, or those of a replayed log]"
 )
 seed_option = click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
 jobs_option = click.option(

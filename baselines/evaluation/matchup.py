@@ -16,7 +16,7 @@ from dynalloc_env import InputError, Scenario, hindsight
 from dynalloc_env.parameters import check_count, read_number
 from dynalloc_env.text import printable
 
-DEFAULT_EPISODES = 30
+DEFAULT_EPISODES = 10
 
 
 class Row(NamedTuple):
