@@ -42,10 +42,15 @@ def measure() -> Iterator[Line]:
             write_log(path, int(path.stem))
         calls = [*(partial(read, path) for path in paths[1:]), partial(pd.read_csv, paths[2])]
         small, large, bare = fastest(*calls)
+        mixed = Path(folder) / "mixed.csv"
+        pd.read_csv(paths[2]).sample(frac=1, random_state=0).to_csv(mixed, index=False)
+        unsorted, bare_unsorted = fastest(partial(read, mixed), partial(pd.read_csv, mixed))
         code = "from benchmarks.reading import read; read({!r})"
         idle, few, many = (peak_megabytes(code.format(str(path))) for path in paths)
     work = "reading a log of 1,000,000 rows"
     yield Line(f"{work}: time", shown(large), f"`read_csv`, {shown(bare)}", large / bare, "≤ 4")
+    against, ratio = f"`read_csv`, {shown(bare_unsorted)}", unsorted / bare_unsorted
+    yield Line(f"{work}, shuffled: time", shown(unsorted), against, ratio, "≤ 4")
     yield Line(f"{work}: time", shown(large), f"a tenth, {shown(small)}", large / small, "≤ 12")
     few, many = few - idle, many - idle
     yield Line(f"{work}: memory", f"{many:.0f} MB", f"a tenth, {few:.0f} MB", many / few, "≤ 12")

@@ -1,6 +1,7 @@
 """A user's booking log, with its capacities and its history."""
 
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from typing import Any
 
@@ -60,7 +61,9 @@ def read(
         )
     limits_source = capacities_source(capacities, encoding)
     resources, limits = _read_capacities(limits_source, style, capacities_sheet)
-    logs = [read_log(table, resources, Bounds(start, end))]
+    with ThreadPoolExecutor(1) as aside:
+        aside.submit(lambda: source.checksum)  # for later: hashing leaves the interpreter free
+        logs = [read_log(table, resources, Bounds(start, end))]
     del table
 
     past_source = None if history is None else Source(history, "history", encoding)
@@ -143,7 +146,7 @@ def _recordings(log: Log, everyone: Instance) -> list[Recording]:
         Recording(
             span(everyone, first, stop),
             name,
-            log.customer_ids[first:stop],
+            log.customer_ids.take(np.arange(first, stop)),  # a slice would pickle the whole
             None if option_ids is None else option_ids[first:stop],
         )
         for name, (first, stop) in zip(log.episode_ids, pairwise(edges), strict=True)

@@ -24,9 +24,9 @@ class Bounds:
 
 
 def shares_of_horizon(
-    table: Table, times: Times, episodes: Ints, count: int, bounds: Bounds
+    table: Table, times: Times, rows: Ints, episodes: Ints, count: int, bounds: Bounds
 ) -> tuple[Floats, list[tuple[Any, Any]]]:
-    """Return each row's share of its episode's horizon, and each episode's start and end."""
+    """Return how far `rows` lie into their `episodes`' horizons, and each horizon's two ends."""
     given = {
         name: _read_bound(table, bounds.prefix + name, value)
         for name, value in (("start", bounds.start), ("end", bounds.end))
@@ -36,8 +36,9 @@ def shares_of_horizon(
         as_dates = from_spreadsheet(times.values)
         times = times if np.isnan(as_dates).any() else Times(as_dates, "date")
     starts, ends = np.full(count, np.inf), np.full(count, -np.inf)
-    np.minimum.at(starts, episodes, times.values)
-    np.maximum.at(ends, episodes, times.values)
+    arrivals = times.values[rows]
+    np.minimum.at(starts, episodes, arrivals)
+    np.maximum.at(ends, episodes, arrivals)
     alike = all((b.kind == "number") == (times.kind == "number") for b in given.values())
     low = given["start"].values[0] if "start" in given else -np.inf
     high = given["end"].values[0] if "end" in given else np.inf
@@ -59,7 +60,7 @@ def shares_of_horizon(
         starts = np.full(count, low) if "start" in given else starts
         ends = np.full(count, high) if "end" in given else ends
     starts[np.isinf(starts)], ends[np.isinf(ends)] = 0.0, 1.0  # a log with no rows
-    shares = quotient(times.values - starts[episodes], (ends - starts)[episodes])
+    shares = quotient(arrivals - starts[episodes], (ends - starts)[episodes])
     return shares, [(times.shown(a), times.shown(b)) for a, b in zip(starts, ends, strict=True)]
 
 

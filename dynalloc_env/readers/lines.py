@@ -20,7 +20,8 @@ def content_lines(text: str) -> Iterator[tuple[int, str]]:
 
 
 def first_lines(source: Source, count: int) -> list[str]:
-    return [line for _, line in islice(content_lines(source.text[:_HEAD]), count)]
+    head = source.utf8[:_HEAD].decode(errors="ignore")  # the cut may fall inside a character
+    return [line for _, line in islice(content_lines(head), count)]
 
 
 class Lines:

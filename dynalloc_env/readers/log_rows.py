@@ -26,7 +26,7 @@ class Log:
     episodes: Ints  # per customer
     times: Floats
     groups: Ints
-    customer_ids: Array
+    customer_ids: Any  # an Arrow array
     owners: Ints  # per option, its customer
     ranks: Ints  # its place among that customer's options
     values: Floats
@@ -39,7 +39,7 @@ class Log:
 
 def read_log(table: Table, resources: list[str], bounds: Bounds) -> Log:
     is_long = "resource" in table.roles
-    customers, customer_ids = table.ids("customer")
+    customers, customer_ids = table.packed_ids("customer")
     episodes, episode_ids = _optional_ids(table, "episode", "")
     groups, group_names = _optional_ids(table, "group", "all")
     options, option_ids = _optional_ids(table, "option", "")
@@ -47,7 +47,8 @@ def read_log(table: Table, resources: list[str], bounds: Bounds) -> Log:
     rows, used, amounts = (_long if is_long else _wide)(table, resources)
 
     here = np.arange(len(table))
-    customer_rows = first_rows(episodes * len(customer_ids) + customers)
+    visits = episodes * len(customer_ids) + customers if len(episode_ids) > 1 else customers
+    customer_rows = first_rows(visits)
     rows_are_options = not is_long and "option" not in table.roles
     option_rows = here if rows_are_options else customer_rows
     if len(option_ids) > 1:
@@ -59,33 +60,37 @@ def read_log(table: Table, resources: list[str], bounds: Bounds) -> Log:
         "Repeat the option's whole value on each row, or tell options apart in a column 'option'"
     )
     _flag_conflicts(table, "value", values, option_rows, "option", remedy)
+    users = option_rows[rows]
     if is_long:
         keys = -1 - here
-        keys[rows] = option_rows[rows] * len(resources) + used
+        keys[rows] = users * len(resources) + used
         table.flag_repeats("resource", keys, "this option's resource")
     elif not rows_are_options:
         table.flag_repeats("option", option_rows, "this customer's option")
     if np.isnan(times.values).any():
         table.raise_problems()
-    shares, horizons = shares_of_horizon(table, times, episodes, len(episode_ids), bounds)
+    firsts = np.flatnonzero(customer_rows == here)
+    episodes = episodes[firsts]
+    shares, horizons = shares_of_horizon(table, times, firsts, episodes, len(episode_ids), bounds)
     table.raise_problems()
 
     # The sort is stable, so customers with the same time keep the file's order.
-    firsts = np.flatnonzero(customer_rows == here)
-    firsts = firsts[np.lexsort((shares[firsts], episodes[firsts]))]
-    owners = _numbered(firsts, len(here))[customer_rows]
+    order = np.lexsort((shares, episodes))
+    firsts, episodes, shares = firsts[order], episodes[order], shares[order]
     offers = np.flatnonzero(option_rows == here)
-    offers = offers[np.lexsort((options[offers], owners[offers]))]
+    owners = _numbered(firsts, len(here))[customer_rows[offers]]
+    order = np.lexsort((options[offers], owners))
+    offers, owners = offers[order], owners[order]
     return Log(
-        episodes=episodes[firsts],
-        times=shares[firsts],
+        episodes=episodes,
+        times=shares,
         groups=groups[firsts],
-        customer_ids=np.array(customer_ids, object)[customers[firsts]],
-        owners=owners[offers],
-        ranks=ranks_within(owners[offers]),
+        customer_ids=customer_ids.take(customers[firsts]),
+        owners=owners,
+        ranks=ranks_within(owners),
         values=values[offers],
         option_ids=np.array(option_ids, object)[options[offers]] if any(option_ids) else None,
-        entries=(_numbered(offers, len(here))[option_rows[rows]], used, amounts),
+        entries=(_numbered(offers, len(here))[users], used, amounts),
         group_names=group_names,
         episode_ids=episode_ids,
         horizons=horizons,
@@ -146,7 +151,7 @@ def _long(table: Table, resources: list[str]) -> Entries:
         ),
     )
     rows = np.flatnonzero(used >= 0)
-    return rows, used[rows], amounts[rows]
+    return (rows, used, amounts) if len(rows) == len(used) else (rows, used[rows], amounts[rows])
 
 
 def _wide(table: Table, resources: list[str]) -> Entries:

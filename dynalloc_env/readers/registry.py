@@ -23,7 +23,7 @@ READERS = (
 def read_scenario(given: Any, parameters: Mapping[str, Any]) -> Scenario:
     encoding = parameters.get("encoding")
     source = Source(given, "scenario", None if encoding is None else str(encoding))
-    if source.kind == "text" and (not source.text or source.text.isspace()):
+    if source.kind == "text" and (not source.utf8 or source.utf8.isspace()):
         raise InputError(f"{source.label} is empty. Export it again.")
     modules = (import_module(f"dynalloc_env.readers.{name}") for name in READERS)
     reader = next(module for module in modules if module.recognises(source, parameters))

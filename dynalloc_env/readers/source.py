@@ -58,27 +58,34 @@ class Source:
             rows = hash_pandas_object(self.frame.astype(str))
         return hashlib.sha256(repr(list(self.frame)).encode() + rows.values.tobytes()).hexdigest()
 
-    @cached_property
+    @property
     def text(self) -> str:
-        """The decoded text, with \\n as the line end; empty for any other kind of input."""
+        return self.utf8.decode()
+
+    @cached_property
+    def utf8(self) -> bytes:
+        """The text in UTF-8, with \\n as the line end; empty for any other kind of input."""
         if self.kind != "text":
-            return ""
-        text = self._decoded().removesuffix("\x1a").lstrip("\ufeff")
-        if "\0" in text:
+            return b""
+        text = self._recoded().removesuffix(b"\x1a")
+        if text.startswith(codecs.BOM_UTF8):
+            text = text.decode().lstrip("\ufeff").encode()
+        if b"\0" in text:
             raise InputError(
                 f"{self.label} is not text, a workbook or Parquet, or it is damaged. "
                 "Unpack it if it is compressed, or save it again as CSV."
             )
-        return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+        return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
 
-    def _decoded(self) -> str:
+    def _recoded(self) -> bytes:
         marked = next((name for mark, name in _MARKS if self.data.startswith(mark)), None)
         head = self.data[:200]
         if marked is None and head.count(0) > len(head) / 4:
             marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
         for encoding in [marked] if marked else ["utf-8", self._code_page or "cp1252"]:
             try:
-                text = self.data.decode(encoding)
+                as_it_is = encoding == "utf-8" and self.data.isascii()
+                text = self.data if as_it_is else self.data.decode(encoding).encode()
             except LookupError as error:
                 raise InputError(f"encoding={encoding!r} is not known. Try cp1252.") from error
             except ValueError as error:

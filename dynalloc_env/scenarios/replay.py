@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dynalloc_env.arrays import Array
 from dynalloc_env.errors import InputError
@@ -22,7 +23,7 @@ class Recording:
 
     instance: Instance
     name: str = ""
-    customer_ids: Array | None = None  # (n,) texts
+    customer_ids: ArrayLike | None = None  # (n,) texts, kept packed until they are asked for
     option_ids: Array | None = None  # (n, q) texts
 
 
@@ -89,7 +90,8 @@ class Replay(Scenario):
         if self.n_episodes is None:
             return super()._labels(number)
         recording = self._recordings[number]
-        return recording.name, recording.customer_ids, recording.option_ids
+        customers = None if recording.customer_ids is None else np.array(recording.customer_ids)
+        return recording.name, customers, recording.option_ids
 
     def _vary(self, rng: np.random.Generator, recorded: Instance) -> Instance:
         n = recorded.n_customers

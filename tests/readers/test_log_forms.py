@@ -189,3 +189,14 @@ def test_a_log_parsed_in_many_pieces_is_the_same_log(here, monkeypatch, note):
     )
     assert instance.values.ravel().tolist() == list(range(1, 22))
     assert instance.amounts.tolist() == list(range(1, 41))
+
+
+@pytest.mark.parametrize("repeats", [1, 3])
+@pytest.mark.parametrize("last", ["c2000", "c0000", " c0007 "])
+def test_rising_ids_are_one_customer_each_unless_the_last_comes_again(repeats, last):
+    ids = [*np.repeat([f"c{j:04}" for j in range(2000)], repeats).tolist(), last]
+    rooms = [f"room {k % repeats}" for k in range(len(ids) - 1)] + ["annex"]
+    log = pd.DataFrame({"customer": ids, "time": 0, "value": 1, "resource": rooms, "amount": 1})
+    scenario = make_scenario(log, capacities=dict.fromkeys(rooms, 1))
+    assert scenario._labels(0)[1].tolist() == sorted({name.strip() for name in ids})
+    assert first(scenario).amounts.sum() == len(ids)

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dynalloc_env.arrays import Array
+from dynalloc_env.arrays import Array, Ints
 
 _PADDING = " \t\n\r\xa0\u2007\u202f\u200b\ufeff\u3000"
 _PROBE = 1000  # cells
@@ -62,16 +62,28 @@ def from_arrow(array: Any) -> Column:
     return Column(codes, texts, np.full(len(texts), not is_text))
 
 
-def _encoded(array: Any) -> tuple[Array, Any]:
-    """Return codes and distinct values. A long log repeats cells, so each run is hashed once."""
+def _encoded(array: Any) -> tuple[Ints, Any]:
+    """Like `distinct_values`. A long log repeats cells, and each run needs hashing only once."""
     head = array[:_PROBE]
-    if 2 * len(pc.run_end_encode(head).values) > len(head):
-        encoded = pc.dictionary_encode(array, "encode")
-        return as_numpy(encoded.indices).astype(np.int64), encoded.dictionary
-    runs = pc.run_end_encode(array)
-    encoded = pc.dictionary_encode(runs.values, "encode")
-    lengths = np.diff(as_numpy(runs.run_ends), prepend=0)
-    return as_numpy(encoded.indices).astype(np.int64).repeat(lengths), encoded.dictionary
+    if array.null_count or 2 * len(_run_starts(head)) > len(head):
+        return distinct_values(array)
+    starts = _run_starts(array)
+    codes, distinct = distinct_values(array.take(starts))
+    return codes.repeat(np.diff(starts, append=len(array))), distinct
+
+
+def _run_starts(array: Any) -> Ints:
+    return np.flatnonzero(np.append(True, as_numpy(pc.not_equal(array[1:], array[:-1]))))
+
+
+def distinct_values(array: Any) -> tuple[Ints, Any]:
+    """Return each element's place among the distinct values, and those, in order of appearance."""
+    # What rises throughout, as serial numbers and times do, is distinct without hashing.
+    rising = (pc.all(pc.less(a[:-1], a[1:]), skip_nulls=False) for a in (array[:_PROBE], array))
+    if all(answer.as_py() for answer in rising):
+        return np.arange(len(array)), array
+    encoded = pc.dictionary_encode(array, "encode")
+    return as_numpy(encoded.indices).astype(np.int64), encoded.dictionary
 
 
 def from_cells(cells: Sequence[Any]) -> Column:

@@ -13,23 +13,24 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from dynalloc_env.errors import InputError
-from dynalloc_env.limits import MAX_CELLS, check_cells
+from dynalloc_env.limits import check_cells
 from dynalloc_env.readers.source import Source
 from dynalloc_env.readers.tables.column import Column, from_arrow, spelled
 from dynalloc_env.readers.tables.grid import TOP_ROWS, Body, Grid
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _MOST_PROBLEMS = 5
-_PIECE = 2**20  # characters parsed at a time: few enough to stay in the processor's cache
+_PIECE = 2**22  # bytes that a thread parses at a time
 _MOST_THREADS = 4
+_LINE_END = ord("\n")
 
 
 def text_grids(source: Source) -> list[Grid]:
-    text, grids = source.text, []
+    text, grids = source.utf8, []
     ends = [0]
     while len(ends) <= 2 * TOP_ROWS and ends[-1] < len(text):
-        ends.append(text.find("\n", ends[-1]) + 1 or len(text))
-    head = [text[start:end] for start, end in pairwise(ends)]
+        ends.append(text.find(b"\n", ends[-1]) + 1 or len(text))
+    head = [text[start:end].decode() for start, end in pairwise(ends)]
     for delimiter, name in _DELIMITERS.items():
         reader = csv.reader(head, delimiter=delimiter, skipinitialspace=True)
         top, lines_read = [], []
@@ -47,41 +48,41 @@ def text_grids(source: Source) -> list[Grid]:
 def _body(
     source: Source, delimiter: str, lines_read: list[int], ends: list[int], start: int, width: int
 ) -> Body:
-    skipped, text = lines_read[start], source.text
+    skipped, text = lines_read[start], source.utf8
     first, stop = ends[skipped], len(text)
-    if first < stop and not text.endswith("\n"):
+    if first < stop and not text.endswith(b"\n"):
         source.reading.append("no line end after the last row, so check that it is whole")
-    while stop > first and text[stop - 1] == "\n":
+    while stop > first and text[stop - 1] == _LINE_END:
         stop -= 1
-    if (stop - first) * width > MAX_CELLS:  # a shorter text cannot have too many lines
-        check_cells(source.label, text.count("\n", first, stop) + 1, width)
-    if columns := _regular_columns(text, first, stop, delimiter, width):
-        return columns, np.arange(skipped + 1, skipped + 1 + len(columns[0].codes))
-    return _any_body(source, text[first:stop], delimiter, width, skipped)
-
-
-def _regular_columns(
-    text: str, first: int, stop: int, delimiter: str, width: int
-) -> list[Column] | None:
-    """Read text[first:stop] with Arrow, where each line is one full row."""
     cuts = [first]
     while cuts[-1] < stop:
-        cuts.append(text.find("\n", cuts[-1] + _PIECE, stop) + 1 or stop)
+        cuts.append(text.find(b"\n", cuts[-1] + _PIECE, stop) + 1 or stop)
+    pieces = [memoryview(text)[a:b] for a, b in pairwise(cuts)]
+    check_cells(source.label, sum(map(_line_count, pieces)), width)
+    if columns := _regular_columns(pieces, delimiter, width):
+        return columns, np.arange(skipped + 1, skipped + 1 + len(columns[0].codes))
+    return _any_body(source, text[first:stop].decode(), delimiter, width, skipped)
+
+
+def _line_count(piece: memoryview) -> int:
+    return int(np.count_nonzero(np.asarray(piece)[:-1] == _LINE_END)) + 1
+
+
+def _regular_columns(pieces: list[memoryview], delimiter: str, width: int) -> list[Column] | None:
+    """Read with Arrow, where each line is one full row."""
     # Arrow lets go of the interpreter's lock, both to parse and to encode.
     with ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1)) as threads:
-        pieces = list(
-            threads.map(lambda a, b: _parsed(text[a:b], delimiter, width), cuts, cuts[1:])
-        )
-        if not pieces or any(piece is None for piece in pieces):
+        tables = list(threads.map(partial(_parsed, delimiter, width), pieces))
+        if not tables or any(table is None for table in tables):
             return None
-        return list(threads.map(from_arrow, pa.concat_tables(pieces).columns))
+        return list(threads.map(from_arrow, pa.concat_tables(tables).columns))
 
 
-def _parsed(text: str, delimiter: str, width: int) -> Any:
-    quoted = '"' in text
-    if quoted and (text.count('"') % 2 or f'{delimiter} "' in text):
+def _parsed(delimiter: str, width: int, piece: memoryview) -> Any:
+    names, data = [str(place) for place in range(width)], bytes(piece)
+    quoted = b'"' in data
+    if quoted and (data.count(b'"') % 2 or f'{delimiter} "'.encode() in data):
         return None
-    names, data = [str(place) for place in range(width)], text.encode()
     try:
         table = arrow_csv.read_csv(
             pa.BufferReader(data),
@@ -96,7 +97,7 @@ def _parsed(text: str, delimiter: str, width: int) -> Any:
     except pa.ArrowInvalid:
         return None
     # Only a quoted field can run over a line end.
-    return None if quoted and table.num_rows != text.count("\n", 0, -1) + 1 else table
+    return None if quoted and table.num_rows != _line_count(piece) else table
 
 
 def _any_body(source: Source, text: str, delimiter: str, width: int, skipped: int) -> Body:
@@ -126,7 +127,7 @@ def _any_body(source: Source, text: str, delimiter: str, width: int, skipped: in
             f"{source.label}, row {numbers[-1] if numbers else number}: a quotation mark is never "
             "closed. Close it; or, if the file is cut short, export it again."
         )
-    elif last_width < width and not source.text.endswith("\n"):
+    elif last_width < width and not source.utf8.endswith(b"\n"):
         problems.append(
             f"{source.label}, row {numbers[-1]}: the last row ends after {last_width} of {width} "
             "fields. The file is cut short: export it again."

@@ -84,9 +84,11 @@ def _read_both_ways(column: Column) -> _Readings:
     texts = column.texts
     plain = matches(texts, PLAIN)
     point = as_numpy(pc.if_else(plain, texts, "nan").cast(pa.float64())).copy()
-    pointed = plain & ~column.typed & as_numpy(pc.match_substring(texts, "."))
+    dots = as_numpy(pc.find_substring(texts, "."))
+    pointed = plain & ~column.typed & (dots >= 0)
     readings = _Readings(point, np.where(pointed, np.nan, point), {})
-    grouped = pointed & matches(texts, _LIKE_THOUSANDS)
+    grouped = np.flatnonzero(pointed & (dots == as_numpy(pc.binary_length(texts)) - len(".000")))
+    grouped = grouped[matches(texts.take(grouped), _LIKE_THOUSANDS)]
     readings.comma[grouped] = np.round(point[grouped] * 1000)
     others = np.flatnonzero(~plain & ~column.blank_texts())
     for k, text in zip(others.tolist(), texts.take(others).to_pylist(), strict=True):
@@ -131,10 +133,12 @@ def _decimal_mark(table: Table, which: str | int, readings: _Readings) -> str:
     if table.style.decimal is not None:
         return DECIMAL_MARKS[table.style.decimal]
     column = table.column(which)
-    for_point = (np.isnan(readings.comma) & ~np.isnan(readings.point))[column.codes].sum()
-    for_comma = (np.isnan(readings.point) & ~np.isnan(readings.comma))[column.codes].sum()
-    if for_point or for_comma:
-        return "." if for_point >= for_comma else ","
+    for_point = np.isnan(readings.comma) & ~np.isnan(readings.point)
+    for_comma = np.isnan(readings.point) & ~np.isnan(readings.comma)
+    if for_comma.any():
+        return "." if for_point[column.codes].sum() >= for_comma[column.codes].sum() else ","
+    if for_point.any():
+        return "."
     doubtful = ~np.isnan(readings.point) & (readings.point != readings.comma)
     if table.expects_decimal_point:
         doubtful &= ~matches(column.texts, PLAIN)

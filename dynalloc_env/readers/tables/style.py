@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 from dynalloc_env.errors import InputError, unknown_name
@@ -56,6 +57,7 @@ class Style:
         return found
 
 
+@lru_cache(maxsize=4096)
 def header_key(name: str) -> str:
     """Letter case, spaces and underscores do not tell column names apart."""
     return re.sub(r"[\s_\u200b\ufeff]+", "", unicodedata.normalize("NFC", name).casefold())

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +12,7 @@ import pyarrow.compute as pc
 from dynalloc_env.arrays import Array, Ints
 from dynalloc_env.errors import InputError
 from dynalloc_env.readers.source import Source
-from dynalloc_env.readers.tables.column import Column, as_numpy
+from dynalloc_env.readers.tables.column import Column, as_numpy, distinct_values
 from dynalloc_env.readers.tables.style import Style
 from dynalloc_env.text import unprotect_cell
 
@@ -38,7 +39,7 @@ class Table:
             if not filled.all():
                 filled |= ~column.blank()
         self._columns = list(columns) if filled.all() else [c.only(filled) for c in columns]
-        self.row_numbers = row_numbers[filled]
+        self.row_numbers = row_numbers if filled.all() else row_numbers[filled]
         self.roles: dict[str, int] = {}
         #: Whether 1.234 can only be a fraction, as in a file whose fields end at commas.
         self.expects_decimal_point = False
@@ -100,15 +101,20 @@ class Table:
 
     def ids(self, role: str, *, may_be_blank: bool = False) -> tuple[Ints, list[str]]:
         """Return each row's number among the column's distinct texts, and those texts."""
+        codes, names = self.packed_ids(role, may_be_blank=may_be_blank)
+        return codes, as_numpy(names).tolist()
+
+    def packed_ids(self, role: str, *, may_be_blank: bool = False) -> tuple[Ints, Any]:
+        """Like `ids`, with the texts in an Arrow array, for when they are many."""
         if not may_be_blank:
             self.flag_blanks(role)
         texts = self.column(role).texts
-        if pc.any(pc.match_substring_regex(texts, r"^'|[^\x00-\x7f]")).as_py():
+        if not pc.all(pc.and_not(pc.string_is_ascii(texts), pc.starts_with(texts, "'"))).as_py():
             plain = [unicodedata.normalize("NFC", unprotect_cell(t)) for t in texts.to_pylist()]
             texts = pa.array(plain, pa.large_string())
-        encoded = pc.dictionary_encode(texts)  # trimming may have made two texts one
-        codes = as_numpy(encoded.indices).astype(np.int64)[self.column(role).codes]
-        return codes, as_numpy(encoded.dictionary).tolist()
+        places, names = distinct_values(texts)  # trimming may have made two texts one
+        codes = self.column(role).codes
+        return codes if len(names) == len(texts) else places[codes], names
 
     def sorted_ids(self, role: str, *, may_be_blank: bool = False) -> tuple[Ints, list[str]]:
         """Like `ids`, in natural order (2 before 10), which the order of rows does not change."""
