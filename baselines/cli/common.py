@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import click
@@ -69,9 +69,8 @@ def progress_bar(title: str) -> Iterator[Callable[..., None]]:
     columns = (BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
     text = TextColumn("{task.description}", markup=False)
     live = console.is_terminal
-    with Progress(
-        text, *columns, console=console, transient=True, disable=not live, redirect_stdout=False
-    ) as bar:
+    bar = Progress(text, *columns, console=console, transient=True, redirect_stdout=False)
+    with bar if live else nullcontext():  # in Rich 13, even a disabled bar ends with a blank line
         task = bar.add_task(title, total=None)
 
         def update(done: int, total: int, note: str = "") -> None:
