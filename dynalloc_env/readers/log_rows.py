@@ -60,10 +60,10 @@ def read_log(table: Table, resources: list[str], bounds: Bounds) -> Log:
         "Repeat the option's whole value on each row, or tell options apart in a column 'option'"
     )
     _flag_conflicts(table, "value", values, option_rows, "option", remedy)
-    users = option_rows[rows]
+    entry_options = option_rows[rows]
     if is_long:
         keys = -1 - here
-        keys[rows] = users * len(resources) + used
+        keys[rows] = entry_options * len(resources) + used
         table.flag_repeats("resource", keys, "this option's resource")
     elif not rows_are_options:
         table.flag_repeats("option", option_rows, "this customer's option")
@@ -90,7 +90,7 @@ def read_log(table: Table, resources: list[str], bounds: Bounds) -> Log:
         ranks=ranks_within(owners),
         values=values[offers],
         option_ids=np.array(option_ids, object)[options[offers]] if any(option_ids) else None,
-        entries=(_numbered(offers, len(here))[users], used, amounts),
+        entries=(_numbered(offers, len(here))[entry_options], used, amounts),
         group_names=group_names,
         episode_ids=episode_ids,
         horizons=horizons,

@@ -130,7 +130,7 @@ def natural_key(name: str) -> tuple[str, str]:
 def first_rows(keys: Array) -> Ints:
     """Return, for each row, the first row that has the same key."""
     if keys.min(initial=0) < 0 or keys.max(initial=0) > len(keys):
-        keys = as_numpy(pc.dictionary_encode(pa.array(keys)).indices)
+        keys, _ = distinct_values(pa.array(keys))
     firsts = np.full(keys.max(initial=0) + 1, len(keys))
     np.minimum.at(firsts, keys, np.arange(len(keys)))
     return firsts[keys]

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from dynalloc_env.arrays import Array, Floats
 from dynalloc_env.errors import InputError
-from dynalloc_env.readers.tables.column import Column, as_numpy
+from dynalloc_env.readers.tables.column import Column, as_numpy, distinct_values
 from dynalloc_env.readers.tables.dates import read_dates
 from dynalloc_env.readers.tables.numbers import PLAIN, matches, read_numbers
 from dynalloc_env.readers.tables.table import Table
@@ -98,8 +98,8 @@ def _read_spellings(table: Table, role: str, texts: Any) -> tuple[Floats, str]:
     tidy = pc.replace_substring_regex(pc.utf8_lower(texts), r"[\s\x{a0}\x{202f}]+", " ")
     parts = pc.extract_regex(tidy, _PARTS)
     clock = _clock_seconds(parts)
-    dates = pc.dictionary_encode(parts.field("date"))
-    spellings, codes = dates.dictionary.to_pylist(), as_numpy(dates.indices)
+    codes, dates = distinct_values(parts.field("date"))
+    spellings = dates.to_pylist()
     if not any(spellings):
         table.source.reading.append(f"{table.name(role)!r} holds clock times, counted in seconds")
         return clock, "number"
@@ -113,7 +113,7 @@ def _read_spellings(table: Table, role: str, texts: Any) -> tuple[Floats, str]:
     if len(readings) == 1:
         table.source.reading.append(f"dates in the order {order}")
     seconds = days[codes] * DAY + np.where(clock <= DAY, clock, np.nan)
-    return _in_utc(table, role, seconds, pc.dictionary_encode(parts.field("zone")))
+    return _in_utc(table, role, seconds, parts.field("zone"))
 
 
 def _clock_seconds(parts: Any) -> Floats:
@@ -129,7 +129,8 @@ def _clock_seconds(parts: Any) -> Floats:
 
 
 def _in_utc(table: Table, role: str, seconds: Floats, zones: Any) -> tuple[Floats, str]:
-    names, codes = zones.dictionary.to_pylist(), as_numpy(zones.indices)
+    codes, distinct = distinct_values(zones)
+    names = distinct.to_pylist()
     local: Array = np.array([not name for name in names])[codes] & ~np.isnan(seconds)
     if not any(names) and table.style.timezone is None:
         return seconds, "date"
