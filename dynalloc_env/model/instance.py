@@ -17,7 +17,7 @@ class Instance:
     """The n customers of one episode, each with up to q options over m resources. Immutable.
 
     Usage is sparse. Option o of customer j is row r = j·q + o, and uses `amounts[k]` of
-    `resources[k]` for each k in `range(starts[r], starts[r + 1])`.
+    `resources[k]` for each k in `range(starts[r], starts[r + 1])`. A row's resources ascend.
     """
 
     times: Floats  # (n,) shares of the horizon, ascending

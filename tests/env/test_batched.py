@@ -131,3 +131,9 @@ def test_maskable_ppo_trains_on_a_normalised_vec_env():
     model = MaskablePPO("MultiInputPolicy", envs, n_steps=32, seed=0).learn(128)
     assert len(model.ep_info_buffer) >= N
     assert envs.obs_rms["value"].mean == pytest.approx([0.5] * 3, abs=0.15)
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_each_option_lists_its_resources_in_order_as_the_dense_step_assumes(name):
+    usage = make_scenario(name).sample(np.random.default_rng(0)).usage
+    assert usage.has_canonical_format
