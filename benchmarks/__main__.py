@@ -9,10 +9,8 @@ PARTS = ("lp", "stepping", "comparing", "reading", "training")
 if unknown := set(sys.argv[1:]) - set(PARTS):
     sys.exit(f"There is no benchmark {unknown.pop()!r}. Choose from: {', '.join(PARTS)}.")
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # every rival gets one core
-print("| work | ours | against | ratio | target |\n|---|---:|---|---:|---|")
+print("| work | ours | against | ratio |\n|---|---:|---|---:|")
 for part in sys.argv[1:] or PARTS:
     for line in import_module(f"benchmarks.{part}").measure():
         ratio = f"{line.ratio:,.{2 if line.ratio < 10 else 0}f}"
-        print(
-            f"| {line.work} | {line.ours} | {line.against} | {ratio} | {line.target} |", flush=True
-        )
+        print(f"| {line.work} | {line.ours} | {line.against} | {ratio} |", flush=True)

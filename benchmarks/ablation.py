@@ -13,9 +13,9 @@ import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3.common.env_util import make_vec_env
 
-from baselines.evaluation.intervals import estimate
 from baselines.evaluation.matchup import match
-from baselines.evaluation.tables import with_interval
+from baselines.report.tables import with_interval
+from baselines.results.intervals import estimate
 from baselines.rl import recipe
 from baselines.rl.calibration import Calibration, calibrate
 from baselines.rl.settings import Settings

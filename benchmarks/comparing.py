@@ -40,19 +40,19 @@ def measure() -> Iterator[Line]:
     ours = partial(compare, "packing", ["greedy", *_PAPER], episodes=_EPISODES)
     fast, slow = fastest(ours, by_stepping_with_highs, rounds=1)
     work = "greedy and the paper's agents, 1,000 episodes"
-    yield Line(work, shown(fast), f"stepping with HiGHS, {shown(slow)}", slow / fast, "≥ 15")
+    yield Line(work, shown(fast), f"stepping with HiGHS, {shown(slow)}", slow / fast)
 
     with tempfile.TemporaryDirectory() as name:
         folder, plan = Path(name), Path(name) / "sweep.toml"
         uncached = partial(command, "compare", NUMBA_CACHE_DIR=name)
         first, later = fastest(uncached, uncached, rounds=1)
         work, against = "the first `dynalloc compare`: time", f"a later one, {shown(later)}"
-        yield Line(work, shown(first), against, first / later, "under 60 s; a few seconds")
+        yield Line(work, shown(first), against, first / later)
 
         plan.write_text(_SWEEP.format(1500, ["dpa", "resolve", "mirror-descent", "msvv"]))
         runs = (partial(command, "sweep", plan, "--out", folder / j, "--jobs", j) for j in "12")
         one, two = fastest(*runs, rounds=1)
-        yield Line("a sweep on two workers", shown(two), f"one, {shown(one)}", one / two, "≥ 1.7")
+        yield Line("a sweep on two workers", shown(two), f"one, {shown(one)}", one / two)
 
         peaks = []
         for episodes in (500, 5000):
@@ -61,4 +61,4 @@ def measure() -> Iterator[Line]:
             peaks.append(peak_megabytes(f"from baselines import sweep; {call}"))
         few, many = peaks
         work, against = "a sweep of 5,000 episodes: memory", f"500 episodes, {few:.0f} MB"
-        yield Line(work, f"{many:.0f} MB", against, many / few, "flat")
+        yield Line(work, f"{many:.0f} MB", against, many / few)

@@ -23,7 +23,7 @@ def exactly(n: int, name: str = "packing", **parameters: int) -> Instance:
     return replaced(span(more.sample(rng), 0, n), capacities=capacities)
 
 
-def against_highs(work: str, instance: Instance, target: str) -> Line:
+def against_highs(work: str, instance: Instance) -> Line:
     """HiGHS is handed finished sparse matrices; ours starts from the Instance."""
     n, q = instance.values.shape
     rows = [instance.usage.T, sparse.kron(sparse.eye(n), np.ones((1, q)))][: 2 if q > 1 else 1]
@@ -39,21 +39,21 @@ def against_highs(work: str, instance: Instance, target: str) -> Line:
     theirs = min(fastest(*methods, rounds=1 if n > 10_000 else 5))
     (ours,) = fastest(partial(hindsight, instance), rounds=10)
     assert np.allclose(values, hindsight(instance).value, rtol=1e-6)
-    return Line(work, shown(ours), f"HiGHS, {shown(theirs)}", theirs / ours, target)
+    return Line(work, shown(ours), f"HiGHS, {shown(theirs)}", theirs / ours)
 
 
 def measure() -> Iterator[Line]:
-    for n, target in ((1000, "≥ 10"), (10_000, "≥ 25"), (100_000, "≥ 50")):
-        yield against_highs(f"LP, `packing`, {n:,} customers", exactly(n), target)
+    for n in (1000, 10_000, 100_000):
+        yield against_highs(f"LP, `packing`, {n:,} customers", exactly(n))
     impressions = exactly(100_000, "display-ads", contracts=20)
-    yield against_highs("LP, 100,000 sparse customers, 20 resources", impressions, "≥ 30")
+    yield against_highs("LP, 100,000 sparse customers, 20 resources", impressions)
     if folder := os.environ.get("DYNALLOC_DATA"):
         data, rng = Path(folder), np.random.default_rng(0)
         flights = (make_scenario(path).sample(rng) for path in sorted(data.glob("airline/rm_*")))
-        lines = [against_highs("LP, the worst airline file", each, "≥ 1") for each in flights]
+        lines = [against_highs("LP, the worst airline file", each) for each in flights]
         yield min(lines, key=lambda line: line.ratio)
         hotel = make_scenario(data / "hotel/bookings-2017.csv", capacities=data / "hotel/rooms.csv")
-        yield against_highs("LP, the hotel log", hotel.sample(rng), "≥ 1")
+        yield against_highs("LP, the hotel log", hotel.sample(rng))
     large, small = fastest(*(partial(hindsight, exactly(n)) for n in (10**6, 10**5)))
     peak = peak_megabytes("from benchmarks.lp import *; hindsight(exactly(10**6))")
     yield Line(
@@ -61,5 +61,4 @@ def measure() -> Iterator[Line]:
         f"{shown(large)}, {peak:,.0f} MB",
         f"100,000 customers, {shown(small)}",
         large / small,
-        "≤ 12, under 2 GB",
     )

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from baselines import Results, compare, make_agent
-from baselines.evaluation.intervals import estimate
+from baselines.results.intervals import estimate
 from benchmarks.timing import peak_megabytes
 from dynalloc_env import hindsight, make_scenario, solve_lp
 

@@ -48,9 +48,9 @@ def measure() -> Iterator[Line]:
         code = "from benchmarks.reading import read; read({!r})"
         idle, few, many = (peak_megabytes(code.format(str(path))) for path in paths)
     work = "reading a log of 1,000,000 rows"
-    yield Line(f"{work}: time", shown(large), f"`read_csv`, {shown(bare)}", large / bare, "≤ 4")
+    yield Line(f"{work}: time", shown(large), f"`read_csv`, {shown(bare)}", large / bare)
     against, ratio = f"`read_csv`, {shown(bare_unsorted)}", unsorted / bare_unsorted
-    yield Line(f"{work}, shuffled: time", shown(unsorted), against, ratio, "≤ 4")
-    yield Line(f"{work}: time", shown(large), f"a tenth, {shown(small)}", large / small, "≤ 12")
+    yield Line(f"{work}, shuffled: time", shown(unsorted), against, ratio)
+    yield Line(f"{work}: time", shown(large), f"a tenth, {shown(small)}", large / small)
     few, many = few - idle, many - idle
-    yield Line(f"{work}: memory", f"{many:.0f} MB", f"a tenth, {few:.0f} MB", many / few, "≤ 12")
+    yield Line(f"{work}: memory", f"{many:.0f} MB", f"a tenth, {few:.0f} MB", many / few)

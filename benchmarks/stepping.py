@@ -38,25 +38,25 @@ def batched(name: str, steps: int, **keywords: Any) -> Callable[[], None]:
     return run
 
 
-def _line(work: str, ours: float, rival: str, theirs: float, target: str) -> Line:
-    return Line(work, f"{ours:,.0f}/s", f"{rival}, {theirs:,.0f}/s", ours / theirs, target)
+def _line(work: str, ours: float, rival: str, theirs: float) -> Line:
+    return Line(work, f"{ours:,.0f}/s", f"{rival}, {theirs:,.0f}/s", ours / theirs)
 
 
 def measure() -> Iterator[Line]:
     names = ("dynalloc_env:DynAlloc-v0", "or_gymnasium:Knapsack-v3", "CartPole-v1")
     ours, knapsack, cartpole = _STEPS / np.array(fastest(*map(single, names)))
-    yield _line("steps through `gym.make`", ours, "or-gymnasium `Knapsack-v3`", knapsack, "≥ 2")
-    yield _line("steps through `gym.make`", ours, "`CartPole-v1`", cartpole, "≥ 0.8")
+    yield _line("steps through `gym.make`", ours, "or-gymnasium `Knapsack-v3`", knapsack)
+    yield _line("steps through `gym.make`", ours, "`CartPole-v1`", cartpole)
 
     runs = (batched(names[0], 2000), batched(names[2], 2000))
     ours, cartpole = _ENVS * 2000 / np.array(fastest(*runs))
     (seconds,) = fastest(batched(names[0], 100, vectorization_mode="sync"), rounds=3)
-    yield _line("steps, 1,024 batched", ours, "vector `CartPole-v1`", cartpole, "≥ 0.5")
-    yield _line("steps, 1,024 batched", ours, "our `SyncVectorEnv`", _ENVS * 100 / seconds, "≥ 30")
+    yield _line("steps, 1,024 batched", ours, "vector `CartPole-v1`", cartpole)
+    yield _line("steps, 1,024 batched", ours, "our `SyncVectorEnv`", _ENVS * 100 / seconds)
 
     ours, theirs = fastest(
         lambda: in_new_process("import gymnasium, dynalloc_env; gymnasium.make('DynAlloc-v0')"),
         lambda: in_new_process("import gymnasium; gymnasium.make('CartPole-v1')"),
     )
     against = f"`CartPole-v1`, {shown(theirs)}"
-    yield Line("import and `gym.make`: time", shown(ours), against, ours / theirs, "≤ 2")
+    yield Line("import and `gym.make`: time", shown(ours), against, ours / theirs)

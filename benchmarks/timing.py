@@ -12,7 +12,6 @@ class Line(NamedTuple):
     ours: str
     against: str
     ratio: float
-    target: str
 
 
 def fastest(*calls: Callable[[], Any], rounds: int = 5) -> list[float]:

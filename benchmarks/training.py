@@ -22,4 +22,4 @@ def measure() -> Iterator[Line]:
     started = time.perf_counter()
     theirs = stock.learn(32_768).num_timesteps / (time.perf_counter() - started)
     against = f"stock MaskablePPO, 8 envs, {theirs:,.0f}/s"
-    yield Line("training steps", f"{ours:,.0f}/s", against, ours / theirs, "≥ 15")
+    yield Line("training steps", f"{ours:,.0f}/s", against, ours / theirs)

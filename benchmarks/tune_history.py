@@ -11,8 +11,8 @@ import sys
 import numpy as np
 
 from baselines import make_agent
-from baselines.evaluation.intervals import estimate
 from baselines.evaluation.play import Episode, play
+from baselines.results.intervals import estimate
 from baselines.seeds import derived_seed
 from dynalloc_env import Instance, hindsight
 from dynalloc_env.scenarios.replay import Recording, Replay

@@ -1,1 +1,1 @@
-"""One short file per algorithm. Those that price capacity share `pricing` and `rule`."""
+"""What a policy is, and every built-in one. Nothing here needs PyTorch."""

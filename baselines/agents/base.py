@@ -1,6 +1,8 @@
 """What every agent is: something that sees the market, then observations, and nothing else."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -41,6 +43,14 @@ class Agent(ABC):
     @abstractmethod
     def act(self, observation: Observation) -> int:
         """Return 0 to reject the customer, or o + 1 to take option o."""
+
+
+class FunctionAgent(Agent):
+    def __init__(self, function: Callable[[Observation], Any]) -> None:
+        self.function = function
+
+    def act(self, observation: Observation) -> Any:
+        return self.function(observation)
 
 
 def check_needs(needs: tuple[str, ...], market: Market) -> None:

@@ -1,100 +1,29 @@
-"""From what a user names to an agent."""
+"""The names of the built-in agents."""
 
-import importlib
-import inspect
-import os
-import re
-import sys
 from collections.abc import Callable
-from pathlib import Path
 from pkgutil import resolve_name
-from typing import Any
 
-from baselines.agents.adapters import as_agent
 from baselines.agents.base import Agent
-from dynalloc_env import InputError
-from dynalloc_env.errors import unknown_name
-from dynalloc_env.parameters import call_with
 
 # Each is imported when it is asked for.
 AGENTS = {
-    "random": "agents.random_choice:RandomChoice",
-    "greedy": "agents.greedy:Greedy",
-    "ola": "agents.ola:OLA",
-    "dpa": "agents.dpa:DPA",
-    "dpad": "agents.dpad:DPAD",
-    "heterogeneous": "agents.heterogeneous:Heterogeneous",
-    "resolve": "agents.resolve:Resolve",
-    "history": "agents.history:History",
-    "mirror-descent": "agents.mirror_descent:MirrorDescent",
-    "msvv": "agents.msvv:MSVV",
-    "dlp": "agents.dlp:DLP",
-    "rlp": "agents.rlp:RLP",
-    "lagrangian": "agents.lagrangian:Lagrangian",
-    "ppo": "rl.shipped:ShippedPolicy",
+    "random": "rivals.naive:RandomChoice",
+    "greedy": "rivals.naive:Greedy",
+    "ola": "paper.ola:OLA",
+    "dpa": "paper.dpa:DPA",
+    "dpad": "paper.dpad:DPAD",
+    "heterogeneous": "paper.heterogeneous:Heterogeneous",
+    "resolve": "rivals.resolve:Resolve",
+    "history": "rivals.resolve:History",
+    "mirror-descent": "rivals.mirror_descent:MirrorDescent",
+    "msvv": "rivals.msvv:MSVV",
+    "dlp": "rivals.dlp:DLP",
+    "rlp": "rivals.dlp:RLP",
+    "lagrangian": "rivals.lagrangian:Lagrangian",
+    "ppo": "learned.shipped:ShippedPolicy",
 }
 
 
 def built_in(name: str) -> Callable[..., Agent]:
-    factory: Callable[..., Agent] = resolve_name(f"baselines.{AGENTS[name]}")
+    factory: Callable[..., Agent] = resolve_name(f"baselines.agents.{AGENTS[name]}")
     return factory
-
-
-def make_agent(spec: str | os.PathLike[str], /, **parameters: Any) -> Agent:
-    """Return the agent for "dpa", "dpa:epsilon=1/64", "mine.Agent:level=0.4" or a saved path."""
-    if not isinstance(spec, str | os.PathLike):
-        raise InputError(f"An agent's spec is a name or a path, not {type(spec).__name__}.")
-    if is_path(spec):
-        from baselines.rl.saved import load_agent
-
-        if parameters:
-            raise InputError(f"A saved policy takes no parameters, but got {list(parameters)}.")
-        return load_agent(Path(spec))
-    name, _, settings = str(spec).partition(":")
-    for setting in filter(str.strip, settings.split(",")):
-        key, equals, value = (part.strip() for part in setting.partition("="))
-        if not equals or key in parameters:
-            raise InputError(
-                f"Agent {spec!r}: give each parameter once, as in dpad:epsilon=1/64,margin=3."
-            )
-        parameters[key] = value
-    if name in AGENTS:
-        return call_with(built_in(name), name, parameters)
-    found = users_code(name)
-    if inspect.isclass(found):
-        found = call_with(found, name, parameters)
-    elif parameters:
-        raise InputError(f"{name} is not a class, so it takes no parameters.")
-    agent: Agent = as_agent(found)
-    return agent
-
-
-def is_path(spec: str | os.PathLike[str]) -> bool:
-    """A built-in name wins over a folder of that name, which ./name reaches."""
-    if not isinstance(spec, str):
-        return True
-    name = spec.partition(":")[0]
-    looks_so = os.path.exists(spec) or bool(re.search(r"[/\\]|\.zip$", name))  # noqa: PTH110
-    return name not in AGENTS and looks_so
-
-
-def users_code(name: str) -> Any:
-    """Import module.attribute, from the working folder too, as `python -m` would."""
-    module_name, _, attribute = name.rpartition(".")
-    if not module_name or not all(part.isidentifier() for part in name.split(".")):
-        problem = unknown_name("agent", name, AGENTS)
-        raise InputError(f"{problem} Or give module.Class, or the path of a saved policy.")
-    if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))
-    importlib.invalidate_caches()
-    try:
-        module = importlib.import_module(module_name)
-    except Exception as error:
-        raise InputError(
-            f"Agent {name!r}: importing {module_name} failed with {type(error).__name__}: {error}. "
-            "Mend it, and keep it in the working folder or on PYTHONPATH."
-        ) from error
-    if not hasattr(module, attribute):
-        public = [key for key in vars(module) if not key.startswith("_")]
-        raise unknown_name(f"name in {module_name}", attribute, public)
-    return getattr(module, attribute)

@@ -11,7 +11,7 @@ import click
 import dynalloc_env
 from baselines.cli import experiments, scenarios
 from baselines.cli.common import say
-from baselines.evaluation.failures import WorkerLost
+from baselines.evaluation.workers import WorkerLost
 from dynalloc_env import DynAllocWarning, InputError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130

@@ -32,7 +32,7 @@ def _matchup(scenario: str, parameters: dict[str, str], episodes: int | None, se
 @click.option("--solver", type=click.Choice(["auto", "highs"]), default="auto", show_default=True)
 def hindsight(as_json: bool, integer: bool, time_limit: float, solver: str, **which: Any) -> None:
     """Solve the hindsight LP on the episodes that `compare` plays."""
-    from baselines.evaluation.hindsight_summary import summarise_hindsight
+    from baselines.evaluation.inspection import summarise_hindsight
 
     matchup = _matchup(**which)
     with progress_bar("Solving") as update:
@@ -61,7 +61,8 @@ def hindsight(as_json: bool, integer: bool, time_limit: float, solver: str, **wh
 @common.json_option
 def inspect_scenario(as_json: bool, **which: Any) -> None:
     """Show what was read, how, and which agents apply."""
-    from baselines.evaluation.inspection import as_text, examine
+    from baselines.evaluation.inspection import examine
+    from baselines.report.inspection import as_text
 
     found = examine(_matchup(episodes=None, **which))
     if as_json:

@@ -1,1 +1,1 @@
-"""Rollouts, statistics, sweeps and their results on disk."""
+"""From what the user passed to agents, and from their episodes to rows."""

@@ -9,8 +9,8 @@ import numpy as np
 
 from baselines.evaluation.matchup import Matchup
 from baselines.evaluation.play import Outcome
-from baselines.evaluation.store import csv_lines
 from baselines.files import replacing
+from baselines.results.folder import csv_lines
 from dynalloc_env import Market
 from dynalloc_env.model.market import in_user_units
 
@@ -32,15 +32,12 @@ def write_decisions(matchup: Matchup, failed: set[str], folder: Path) -> None:
             horizon = horizons[number % len(horizons)] if known else (0.0, 1.0)
             times = [_time_at(share, *horizon) for share in episode.instance.times.tolist()]
             for entrant in (e for e in matchup.entrants if e.label not in failed):
-                outcome, head = (
-                    matchup.outcome(entrant, episode, number),
-                    (entrant.label, name or number),
-                )
+                outcome = matchup.outcome(entrant, episode, number)
+                head = (entrant.label, name or number)
                 rows = _decision_rows(outcome, times, customers, options)
                 decisions.write(csv_lines((*head, *row) for row in rows))
-                prices.write(
-                    csv_lines((*head, *row) for row in _price_rows(outcome, times, scenario.market))
-                )
+                rows = _price_rows(outcome, times, scenario.market)
+                prices.write(csv_lines((*head, *row) for row in rows))
 
 
 def _time_at(share: float, start: Any, end: Any) -> Any:

@@ -11,15 +11,15 @@ from typing import Any
 
 import cloudpickle
 
-from baselines.agents.adapters import FunctionAgent, ModelAgent, as_agent
-from baselines.agents.base import NotApplicable, check_needs
-from baselines.agents.registry import AGENTS, is_path, make_agent, users_code
+from baselines.agents.base import FunctionAgent, NotApplicable, check_needs
+from baselines.agents.learned.models import ModelAgent
+from baselines.agents.learned.policy import TrainedPolicy
+from baselines.agents.registry import AGENTS
+from baselines.evaluation.agent_factory import as_agent, is_path, make_agent, users_code
 from baselines.evaluation.fingerprints import fingerprint, is_users
-from baselines.rl.policy import TrainedPolicy
+from baselines.results.rows import agent_entry, row_key
 from dynalloc_env import InputError, Market
 from dynalloc_env.text import printable
-
-_UNDECLARED = ("undeclared",)
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Entrant:
     def needs(self) -> tuple[str, ...]:
         if isinstance(self.agent, FunctionAgent):
             return tuple(getattr(self.agent.function, "needs", ()))
-        return tuple(getattr(self.agent, "needs", _UNDECLARED))
+        return tuple(getattr(self.agent, "needs", ("undeclared",)))
 
     def fresh(self) -> Any:
         """What we built, we copy, so that no episode can depend on the ones played before it."""
@@ -64,6 +64,10 @@ class Entrant:
             return None
         return inspect.getmodule(users_code(name)) or sys.modules[name.rpartition(".")[0]]
 
+    def entry(self, fingerprinted: bool) -> dict[str, Any]:
+        fingerprint = self.fingerprint() if fingerprinted else None
+        return agent_entry(self.label, self.training_seed, self.needs, fingerprint)
+
     def fingerprint(self) -> str:
         """Return a text that changes when the agent's code, settings or weights do."""
         if (self.spec or "").partition(":")[0] in AGENTS:
@@ -82,10 +86,6 @@ class Entrant:
             return self
 
 
-def row_key(label: str, training_seed: int | None) -> str:
-    return label if training_seed is None else f"{label}#{training_seed}"
-
-
 def enter(agents: Any) -> list[Entrant]:
     """Take None for all built-in agents, one agent, a list of them, or a mapping from labels."""
     if agents is None:
@@ -101,7 +101,7 @@ def enter(agents: Any) -> list[Entrant]:
         if uses[entrant.label] > 1 and entrant.spec is not None:
             raise InputError(f"The agent {entrant.label!r} is given twice. Remove one.")
         number = f" ({uses[entrant.label]})" if uses[entrant.label] > 1 else ""
-        entrants.append(Entrant(entrant.label + number, entrant.agent, entrant.spec))
+        entrants.append(replace(entrant, label=entrant.label + number))
     return entrants
 
 

@@ -1,20 +1,18 @@
-"""Describe a scenario, so that a misread file shows before any result is trusted."""
+"""Describe a scenario and its optimum, so that a misread file shows before it is trusted."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy.special import kolmogorov
 
 from baselines.evaluation.entrants import enter
-from baselines.evaluation.matchup import Matchup
-from baselines.evaluation.tables import Table, plain_text
-from dynalloc_env import Instance
-from dynalloc_env.arrays import quotient
+from baselines.evaluation.matchup import Matchup, settings_of
+from baselines.results.intervals import estimate
+from dynalloc_env import Instance, hindsight
 from dynalloc_env.model.arrivals import from_past_times
 from dynalloc_env.model.instance import used_by
-from dynalloc_env.text import printable, quantity
 
-_SHOWN_RESOURCES = 12
 _NEGLIGIBLE_GAP = 0.05
 
 
@@ -46,6 +44,33 @@ def examine(matchup: Matchup) -> dict[str, Any]:
     }
 
 
+def summarise_hindsight(
+    matchup: Matchup, progress: Callable[[int, int], None], **options: Any
+) -> dict[str, Any]:
+    """Return what `dynalloc hindsight --json` prints. `options` are those of `hindsight`."""
+    market = matchup.scenario.market
+    values, gap, prices = [], 0.0, np.zeros(market.n_resources)
+    for number in range(matchup.episodes):
+        progress(number, matchup.episodes)
+        best = hindsight(matchup.episode(number)[0].instance, **options)
+        values.append(best.value)
+        gap, prices = max(gap, best.gap), prices + best.prices / matchup.episodes
+    mean, interval = estimate(values)
+    return {
+        "scenario": market.name,
+        "parameters": settings_of(matchup.scenario),
+        "episodes": matchup.episodes,
+        "seed": matchup.seed,
+        "hindsight": {
+            "mean": mean,
+            "ci": interval,
+            "gap": gap,
+            "prices": dict(zip(market.resource_names, prices.tolist(), strict=True)),
+        },
+        "notes": matchup.scenario.origin.notes,
+    }
+
+
 def _against_history(
     now: Instance, past: Instance | None, horizons: float
 ) -> dict[str, Any] | None:
@@ -62,52 +87,3 @@ def _against_history(
         "p_value": p_value,
         "alike": bool(p_value > 0.01 or gaps.max() < _NEGLIGIBLE_GAP),
     }
-
-
-def as_text(found: dict[str, Any]) -> str:
-    episodes = found["episodes"]
-    which = "" if episodes == 1 else f", the first of {episodes or 'any number of'} episodes"
-    lines = [
-        f"{found['scenario']}{which}",
-        f"customers: {found['customers']:,} ({found['customers_without_option']:,} with no value)",
-        f"options: at most {found['options']} each",
-        "values: {} to {}, median {}".format(*(quantity(found["values"][k]) for k in (0, 2, 1)))
-        if found["values"]
-        else "values: none",
-        f"resources: {len(found['resources']):,}",
-        "groups: " + ", ".join(f"{name} ({size:,})" for name, size in found["groups"].items()),
-        "horizon: {} to {}".format(*found["horizon"]),
-        _history_line(found["history"]),
-    ]
-    applying = [f"Agents that apply: {', '.join(found['agents'])}"]
-    applying += ["  not {agent}: {reason}".format(**skipped) for skipped in found["skipped"]]
-    reading = [f"  {line}" for line in found["reading"] + found["notes"]]
-    parts = [lines, plain_text(_demand_table(found["resources"])).split("\n"), applying]
-    parts += [["How it was read", *reading]] if reading else []
-    return "\n\n".join("\n".join(map(printable, part)) for part in parts)
-
-
-def _history_line(history: dict[str, Any] | None) -> str:
-    if history is None:
-        return "history: none to compare with"
-    verdict = "look like" if history["alike"] else "do NOT look like"
-    return (
-        f"history: {history['customers_per_horizon']:,.0f} customers a horizon. Arrivals {verdict} "
-        f"the history's: the shares arrived differ by up to {history['largest_gap']:.0%} "
-        f"(p = {history['p_value']:.2g})"
-    )
-
-
-def _demand_table(resources: list[dict[str, Any]]) -> Table:
-    loads = [
-        float(quotient(r["demand"], r["capacity"], np.inf if r["demand"] else 0)) for r in resources
-    ]
-    order = np.argsort(loads, kind="stable")[::-1]
-    rows = [
-        [r["name"], quantity(r["capacity"]), quantity(r["demand"]), f"{load:.2f}"]
-        for r, load in ((resources[i], loads[i]) for i in order[:_SHOWN_RESOURCES])
-    ]
-    notes = [f"Demand exceeds capacity on {sum(load > 1 for load in loads)} of {len(loads)}."]
-    notes += ["These are the tightest; --json lists all."] if len(rows) < len(loads) else []
-    title = "Demand, were each customer given their most valuable option"
-    return Table(title, ["resource", "capacity", "demand", "ratio"], rows, notes=notes)

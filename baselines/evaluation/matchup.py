@@ -1,47 +1,21 @@
 """The unit of work: some agents on some episodes of one scenario, with one seed."""
 
-import hashlib
 import traceback
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from baselines.evaluation.entrants import Entrant
-from baselines.evaluation.failures import Failure
 from baselines.evaluation.play import Episode, Outcome, play, warm_up
-from baselines.evaluation.traces import Trace, trace_of
+from baselines.evaluation.traces import trace_of
+from baselines.results.rows import Failure, Harvest, Row
 from baselines.seeds import derived_seed
 from dynalloc_env import InputError, Scenario, hindsight
 from dynalloc_env.parameters import check_count, read_number
 from dynalloc_env.text import printable
 
 DEFAULT_EPISODES = 10
-
-
-class Row(NamedTuple):
-    """One agent on one episode: a line of results.csv."""
-
-    scenario: str
-    seed: int
-    episode: int
-    episode_seed: int  # env.reset(seed=...) with this gives the episode
-    agent: str
-    training_seed: int | None
-    customers: int
-    revenue: float
-    hindsight: float
-    ratio: float
-    capacity_used: float
-    infeasible: int
-    seconds: float
-
-
-@dataclass
-class Harvest:
-    rows: list[Row] = field(default_factory=list)
-    failures: list[Failure] = field(default_factory=list)
-    traces: list[Trace] = field(default_factory=list)
 
 
 @dataclass
@@ -66,7 +40,7 @@ class Matchup:
     def run(self, work: list[tuple[int, list[int]]], traced: bool) -> Harvest:
         """Play each listed episode with the entrants at the listed places."""
         warm_up()
-        harvest = Harvest()
+        harvest = Harvest([], [], [])
         for number, places in work:
             episode, episode_seed = self.episode(number)
             best = hindsight(episode.instance)
@@ -93,10 +67,8 @@ class Matchup:
                     )
                 )
                 if traced and number == 0:
-                    market = self.scenario.market
-                    harvest.traces.append(
-                        trace_of(self.label, entrant.label, market, outcome, best)
-                    )
+                    about = (self.label, entrant.label, self.scenario.market)
+                    harvest.traces.append(trace_of(*about, outcome, best))
         return harvest
 
 
@@ -143,14 +115,3 @@ def settings_of(scenario: Scenario) -> dict[str, Any]:
 def label_of(scenario: Scenario) -> str:
     settings = ", ".join(f"{name}={value}" for name, value in settings_of(scenario).items())
     return printable(scenario.market.name + (f" ({settings})" if settings else ""))
-
-
-def fingerprint_of(matchup: Matchup) -> str:
-    """Digest the market and the first episode, which any change to a scenario's code would move."""
-    market, instance = matchup.scenario.market, matchup.episode(0)[0].instance
-    digest = hashlib.sha256(repr([market.resource_names, market.group_names]).encode())
-    for part in filter(None, (instance, market.history)):
-        for array in vars(part).values():
-            # Rounded, since the last bits of exp and log differ between processors.
-            digest.update(array.astype(np.float32).tobytes())
-    return digest.hexdigest()

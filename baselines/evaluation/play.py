@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from baselines.agents.pricing import PricingAgent
-from baselines.agents.registry import make_agent
-from baselines.agents.rule import run_stretch
+from baselines.agents.pricing.rule import run_stretch
+from baselines.agents.pricing.stages import PricingAgent
+from baselines.evaluation.agent_factory import make_agent
 from dynalloc_env import Instance, Scenario, make_scenario
 from dynalloc_env.arrays import Array, Floats, Ints, quotient
 from dynalloc_env.envs.observation import as_observed, capacity_shares

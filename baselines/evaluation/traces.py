@@ -1,18 +1,15 @@
 """How prices and remaining capacity moved in one episode, small enough to store and plot."""
 
-from typing import Any
-
 import numpy as np
 
 from baselines.evaluation.play import Outcome
+from baselines.results.rows import TIMES, Trace
 from dynalloc_env import Instance, Market, Solution
 from dynalloc_env.arrays import Array, quotient
 from dynalloc_env.model.instance import entry_rows
 from dynalloc_env.model.market import in_user_units
 
-Trace = dict[str, Any]
 _RESOURCES = 4
-TIMES = np.linspace(0, 1, 101)
 
 
 def trace_of(scenario: str, agent: str, market: Market, outcome: Outcome, best: Solution) -> Trace:

@@ -13,7 +13,6 @@ from contextlib import contextmanager
 from typing import Any
 
 from baselines.evaluation.entrants import Entrant, pickled
-from baselines.evaluation.failures import WorkerLost
 from baselines.extras import require
 from dynalloc_env import InputError
 from dynalloc_env.parameters import check_count
@@ -22,6 +21,10 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 _CONNECT_SECONDS = 10
 _LOSSES = ("TerminatedWorkerError", "BrokenProcessPool", "KilledWorker", "FutureCancelledError")
 _unpacked: dict[str, Any] = {}  # on a worker: the last two things that it was sent
+
+
+class WorkerLost(RuntimeError):
+    """A worker process died, and its work could not be redone."""
 
 
 class Workers:

@@ -1,1 +1,1 @@
-"""Figures, exported tables and the HTML page of a results folder."""
+"""Results for people to read: tables, plots, exports and the page."""

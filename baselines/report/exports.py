@@ -3,9 +3,10 @@
 import re
 from dataclasses import fields
 
-from baselines.evaluation.results import Results, Standing
-from baselines.evaluation.store import csv_lines
-from baselines.evaluation.tables import Table
+from baselines.report.results import Results
+from baselines.report.tables import Table
+from baselines.results.folder import csv_lines
+from baselines.results.statistics import Standing
 from dynalloc_env.text import printable
 
 _LATEX = {
@@ -64,11 +65,8 @@ def summary_csv(results: Results) -> bytes:
         standings = results.standings(label)
         for s in standings:
             gap = results.paired(s.agent, max(standings, key=lambda x: x.ratio).agent, label)
-            own = [
-                *(getattr(s, name) for name in plain),
-                *(s.ratio_ci or ("", "")),
-                " ".join(s.needs),
-            ]
+            own = [getattr(s, name) for name in plain]
+            own += [*(s.ratio_ci or ("", "")), " ".join(s.needs)]
             rows.append([label, *own, gap.difference, *(gap.interval or ("", "")), gap.share_won])
     return csv_lines(rows)
 

@@ -8,13 +8,12 @@ from pathlib import Path
 
 import jinja2
 
-from baselines.evaluation import tables
-from baselines.evaluation.results import Results, load_results
-from baselines.evaluation.store import read_run
-from baselines.evaluation.tables import Table
 from baselines.files import write_atomically
-from baselines.report import exports, plots
+from baselines.report import exports, plots, tables
+from baselines.report.results import Results, load_results
 from baselines.report.style import Picture
+from baselines.report.tables import Table
+from baselines.results.folder import read_run
 from dynalloc_env import InputError
 
 PAGE, TABLES, FIGURES = "report.html", "tables", "figures"
@@ -77,9 +76,8 @@ def _scenario(results: Results, folder: Path, number: int) -> _Section:
         caption = "One episode beside hindsight, for the resources that were worth most."
         figures["episode"] = (caption, plots.plot_episode(results, label))
     for kind, (caption, figure) in figures.items():
-        section.figures.append(
-            (caption, _saved(figure, folder, f"{number + 1}-{label[:60]}-{kind}"))
-        )
+        name = f"{number + 1}-{label[:60]}-{kind}"
+        section.figures.append((caption, _saved(figure, folder, name)))
     return section
 
 

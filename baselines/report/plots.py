@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from baselines.evaluation.results import Results, Standing
-from baselines.evaluation.traces import TIMES
+from baselines.report.results import Results
 from baselines.report.style import Picture, looks, picture, shortened
+from baselines.results.rows import TIMES
+from baselines.results.statistics import Standing
 from dynalloc_env import InputError
 from dynalloc_env.text import printable
 

@@ -1,1 +1,1 @@
-"""Training with Stable-Baselines3, and saved policies, which run without it."""
+"""All that needs PyTorch: training with Stable-Baselines3."""

@@ -30,9 +30,8 @@ def calibrate(scenario: Scenario, seed: int) -> Calibration:
     episodes: list[Instance] = []
     customers = 0
     while len(episodes) < _EPISODES and customers < _ENOUGH_CUSTOMERS:
-        episodes.append(
-            in_observation_units(draw(scenario, rng), market.value_scale, market.usage_scale)
-        )
+        drawn = draw(scenario, rng)
+        episodes.append(in_observation_units(drawn, market.value_scale, market.usage_scale))
         customers += episodes[-1].n_customers
     everyone = stacked(episodes)
     if not everyone.values.any():
@@ -40,13 +39,11 @@ def calibrate(scenario: Scenario, seed: int) -> Calibration:
     prices = np.mean([solve_lp(episode).prices for episode in episodes], axis=0)
     worth = float(quotient(everyone.values.sum(), everyone.amounts.sum(), 1.0))
     profile = DemandProfile.from_customers(everyone, len(episodes))
-    start = np.zeros(1)
+    start, full = np.zeros(1), np.ones((1, len(prices)))
     return Calibration(
         profile=profile,
         shaping_prices=prices,
         usual_prices=np.maximum(prices, _LEAST_PRICE * max(prices.mean(), worth / 10)),
-        opening_pacing=profile.features(start, start, np.ones((1, len(prices))), market.capacities)[
-            0
-        ],
+        opening_pacing=profile.features(start, start, full, market.capacities)[0],
         value_unit=float(everyone.values[everyone.values > 0].mean()),
     )

@@ -8,7 +8,7 @@ from gymnasium.wrappers.vector import TransformReward
 from sb3_contrib import MaskablePPO
 from torch import nn
 
-from baselines.rl import architecture
+from baselines.agents.learned import architecture
 from baselines.rl.calibration import Calibration
 from baselines.rl.network import BidPricePolicy
 from baselines.rl.vec_env import DynAllocVecEnv

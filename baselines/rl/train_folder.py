@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from baselines.agents.base import Agent
+from baselines.agents.learned.saved import METADATA, WEIGHTS, packed, save_policy, unpacked
 from baselines.extras import require
 from baselines.files import replacing, sole_use_of, write_atomically
-from baselines.rl.saved import METADATA, WEIGHTS, packed, save_policy, unpacked
 from baselines.rl.settings import Settings, check_trainable
 from dynalloc_env import InputError, make_scenario
 from dynalloc_env.parameters import call_with, keyword_parameters

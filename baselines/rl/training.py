@@ -13,11 +13,11 @@ import numpy as np
 import torch
 from stable_baselines3.common.logger import Logger, configure
 
+from baselines.agents.learned.policy import TrainedPolicy, describe_market
 from baselines.evaluation.matchup import settings_of
 from baselines.files import library_versions
 from baselines.rl import recipe
 from baselines.rl.calibration import calibrate
-from baselines.rl.policy import TrainedPolicy, describe_market
 from baselines.rl.settings import Settings
 from baselines.rl.validation import Validation
 from baselines.seeds import derived_seed

@@ -3,9 +3,9 @@
 import numpy as np
 
 from baselines.agents.base import NotApplicable
-from baselines.agents.registry import make_agent
+from baselines.agents.learned.policy import TrainedPolicy
+from baselines.evaluation.agent_factory import make_agent
 from baselines.evaluation.play import Episode, play
-from baselines.rl.policy import TrainedPolicy
 from baselines.seeds import derived_seed
 from dynalloc_env import Scenario, hindsight
 from dynalloc_env.arrays import quotient

@@ -7,7 +7,7 @@ import pytest
 from helpers import SCENARIOS, Fixed, assert_same_observation, dense, line, make, rollout
 
 from baselines import NotApplicable, compare, make_agent
-from baselines.agents.pricing import PricingAgent
+from baselines.agents.pricing.stages import PricingAgent
 from baselines.agents.registry import AGENTS, built_in
 from baselines.evaluation.play import Episode, in_stretches, step_by_step
 from dynalloc_env import Forecast, Instance, Scenario, hindsight, make_scenario

@@ -1,6 +1,8 @@
 """The direction of imports, and the public names, which are promises."""
 
 import ast
+from collections import Counter
+from graphlib import TopologicalSorter
 
 import pytest
 from helpers import ROOT
@@ -9,6 +11,7 @@ import baselines
 import dynalloc_env
 from dynalloc_env import wrappers
 
+SOURCES = sorted((ROOT / "baselines").rglob("*.py"))
 # A part may import only those before it. Modules directly in a package count as its first part.
 LAYERS = [
     "dynalloc_env",
@@ -17,18 +20,16 @@ LAYERS = [
         for part in ("model", "lp", "scenarios", "readers", "envs", "wrappers")
     ),
     "baselines",
-    *(f"baselines.{part}" for part in ("agents", "rl", "evaluation", "report", "cli")),
+    "baselines.agents",
+    *(f"baselines.agents.{part}" for part in ("pricing", "demand", "paper", "rivals", "learned")),
+    *(f"baselines.{part}" for part in ("results", "report", "evaluation", "rl", "sweeps", "cli")),
 ]
-# These join the parts on purpose: entry points, and registries that load by name.
+# These join the parts on purpose: entry points, and the way from a path to its reader.
 JOINTS = {
     "dynalloc_env.__init__",
     "dynalloc_env.scenarios.registry",
     "baselines.__init__",
     "baselines.__main__",
-    "baselines.agents.registry",
-    "baselines.rl.validation",
-    "baselines.rl.training",
-    "baselines.rl.train_folder",
 }
 
 
@@ -55,6 +56,21 @@ def test_imports_point_one_way(package):
         ours = (name for name in imports_of(path) if name.startswith(("dynalloc_env", "baselines")))
         backward += [(module, name) for name in ours if layer_of(name) > highest]
     assert backward == []
+
+
+def test_no_files_of_baselines_import_each_other_in_a_circle():
+    paths = {".".join(p.relative_to(ROOT).with_suffix("").parts): p for p in SOURCES}
+    graph = {
+        module: {part for name in imports_of(path) for part in (name, name.rpartition(".")[0])}
+        & paths.keys()
+        for module, path in paths.items()
+    }
+    assert len(list(TopologicalSorter(graph).static_order())) == len(paths)
+
+
+def test_no_folder_of_baselines_is_crowded():
+    sizes = Counter(path.parent for path in SOURCES if path.stem != "__init__")
+    assert max(sizes.values()) <= 13
 
 
 @pytest.mark.parametrize("module", [dynalloc_env, wrappers, baselines])

@@ -25,4 +25,4 @@ def test_the_wheel_compares_with_the_shipped_policy_and_reports(tmp_path):
     assert {agent["agent"]: agent["ratio"] for agent in json.loads(out)["agents"]}["ppo"] > 0.9
     run(*COMMAND, "report", "out", **away)
     assert "ppo" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
-    assert (site / "baselines" / "evaluation" / "suites" / "standard.toml").exists()
+    assert (site / "baselines" / "sweeps" / "suites" / "standard.toml").exists()

@@ -1,0 +1,1 @@
+"""Forecasts of who is still to come. They know nothing of prices."""

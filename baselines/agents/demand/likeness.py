@@ -1,0 +1,86 @@
+"""Judge how far a history can stand for the customers still to come."""
+
+import numpy as np
+
+from dynalloc_env import Instance
+from dynalloc_env.arrays import Array, Floats, quotient
+from dynalloc_env.model.instance import take
+
+_SAMPLE = 2000  # customers compared on either side; more would only slow the test
+_USUAL_SHIFT = 0.05  # of log values, before any evidence: about a year's change of prices
+
+
+class Likeness:
+    """Compares three lots of customers: those seen, and the history's before and after now.
+
+    The history errs by its sampling noise, and by how unlike the seen ones its earlier customers
+    are. The seen ones err by their noise, and by how much the history's customers change over the
+    horizon. Each source is trusted in inverse proportion to its squared error.
+    """
+
+    def __init__(self, history: Instance, n_groups: int) -> None:
+        self._stride = 1 + history.n_customers // _SAMPLE
+        sample = _thinned(history, self._stride)
+        self._groups, self._n_groups = sample.groups, n_groups
+        self._worth, usage = _describe(sample)
+        self._quartiles = np.quantile(self._worth, [0.25, 0.5, 0.75])
+        self._features = self._with_bands(self._worth, usage)
+        self._precision = quotient(1.0, self._features.var(axis=0) + 1e-3)
+
+    def judge(
+        self, seen: Instance, first_later: int, n_seen: Array, n_later: Array
+    ) -> tuple[float, Floats]:
+        """Return the factor for the history's values, and its share of the trust in each group."""
+        sample = _thinned(seen, 1 + seen.n_customers // _SAMPLE)
+        worth, usage = _describe(sample)
+        split = -(-first_later // self._stride)
+        shift = self._shift(worth, sample.groups, split)
+        features = self._with_bands(worth - shift, usage)
+        trust = (n_later > 0).astype(np.float64)
+        for g in np.flatnonzero((n_seen > 0) & (n_later > 0)):
+            earlier = self._features[:split][self._groups[:split] == g]
+            later = self._features[split:][self._groups[split:] == g]
+            of_history = 1 / n_later[g] + self._unlike(earlier, features[sample.groups == g])
+            of_seen = 1 / n_seen[g] + self._unlike(earlier, later)
+            trust[g] = of_seen / (of_seen + of_history)
+        return float(np.exp(shift)), trust
+
+    def _with_bands(self, worth: Floats, usage: Floats) -> Floats:
+        return np.column_stack([worth[:, None] > self._quartiles, usage])
+
+    def _shift(self, worth: Floats, groups: Array, split: int) -> float:
+        """Estimate by how much log values have moved, group for group, shrunk toward 0."""
+        past_worth, past_groups = self._worth[:split], self._groups[:split]
+        sizes = np.bincount(past_groups, minlength=self._n_groups)
+        means = quotient(np.bincount(past_groups, past_worth, self._n_groups), sizes)
+        gaps = (worth - means[groups])[sizes[groups] > 0]
+        if min(len(gaps), split) < 5:  # too few to tell a variance
+            return 0.0
+        noise = gaps.var() / len(gaps) + (past_worth - means[past_groups]).var() / split
+        prior = max(_USUAL_SHIFT**2, gaps.mean() ** 2 - 4 * noise)  # past two standard errors
+        return float(gaps.mean() * prior / (prior + noise))
+
+    def _unlike(self, these: Floats, those: Floats) -> float:
+        """Return the squared distance between two lots' means, beyond what chance explains."""
+        if not (len(these) and len(those)):
+            return 0.0
+        squares = (these.mean(axis=0) - those.mean(axis=0)) ** 2 * self._precision
+        chance = 1 / len(these) + 1 / len(those)
+        blocks = (squares[:3], squares[3:])  # values, and the use of resources
+        return sum(max(0.0, float(b.mean()) - chance * (1 + np.sqrt(2 / len(b)))) for b in blocks)
+
+
+def _thinned(customers: Instance, stride: int) -> Instance:
+    return take(customers, np.arange(0, customers.n_customers, stride)) if stride > 1 else customers
+
+
+def _describe(customers: Instance) -> tuple[Floats, Floats]:
+    """Return each customer's log value per unit of usage, and (n, m) usage over all options."""
+    n, m = customers.n_customers, customers.n_resources
+    owners = np.repeat(np.arange(n), np.diff(customers.starts[:: customers.n_options]))
+    usage = np.bincount(owners * m + customers.resources, customers.amounts, n * m).reshape(n, m)
+    ratios = quotient(customers.values.sum(axis=1), usage.sum(axis=1))
+    # Customers who pay or use nothing count as typical: a logarithm has no place for them.
+    paying = ratios > 0
+    typical = np.median(ratios[paying]) if paying.any() and not paying.all() else 1.0
+    return np.log(np.where(paying, ratios, typical)), usage.astype(np.float64)

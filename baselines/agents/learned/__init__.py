@@ -1,0 +1,1 @@
+"""Saved and shipped policies, and users' own models."""

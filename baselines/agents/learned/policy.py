@@ -1,0 +1,105 @@
+"""A trained policy, run on NumPy arrays with no need for PyTorch."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from baselines.agents.base import Agent, NotApplicable
+from baselines.agents.learned import architecture
+from baselines.agents.learned.one_customer import flattened, prices_now
+from baselines.agents.pricing.rule import best_action
+from dynalloc_env import Market
+from dynalloc_env.arrays import Array, Observation
+from dynalloc_env.wrappers import DemandProfile
+
+_CAPACITY_TOLERANCE = 0.25
+
+
+def describe_market(market: Market) -> dict[str, Any]:
+    """Return what a policy must remember of the market that it was trained on."""
+    return {
+        "name": market.name,
+        "resources": list(market.resource_names),
+        "groups": list(market.group_names),
+        "options": market.n_options,
+        "capacities": market.capacities.tolist(),
+        "value_scale": market.value_scale,
+        "usage_scale": market.usage_scale.tolist(),
+    }
+
+
+class TrainedPolicy(Agent):
+    """Takes the action with the largest logit. `metadata` says how it was trained."""
+
+    needs = ("training",)
+
+    def __init__(self, metadata: Mapping[str, Any], weights: Mapping[str, Array]) -> None:
+        self.metadata, self.weights = dict(metadata), dict(weights)
+        self._trained = self.metadata["market"]
+        self._profile = DemandProfile(weights["profile.customers"], weights["profile.demand"])
+
+    def check(self, market: Market) -> None:
+        if differences := self._differences(market):
+            raise NotApplicable(f"was trained on {self._trained['name']}, with {differences}")
+
+    def _differences(self, market: Market) -> str:
+        then, now = self._trained, describe_market(market)
+        shapes = {
+            "resources": (len(then["resources"]), market.n_resources),
+            "options": (then["options"], market.n_options),
+        }
+        if self.metadata["policy"] == "mlp":  # prices do not depend on the customer's group
+            shapes["groups"] = (len(then["groups"]), market.n_groups)
+        found = [f"{a} {what}, not {b}" for what, (a, b) in shapes.items() if a != b]
+        if found:
+            return " and ".join(found)
+        for old, new in zip(then["resources"], now["resources"], strict=True):
+            if old != new:
+                return f"the resource {old!r} where this market has {new!r}"
+        old, new = (np.multiply(m["capacities"], m["usage_scale"]) for m in (then, now))
+        worst = int(np.argmax(np.abs(new - old) - _CAPACITY_TOLERANCE * old))
+        if abs(new[worst] - old[worst]) > _CAPACITY_TOLERANCE * old[worst]:
+            return (
+                f"a capacity of {old[worst]:g} for {now['resources'][worst]!r}, not {new[worst]:g}"
+            )
+        if not 1e-2 < now["value_scale"] / then["value_scale"] < 1e2:
+            return f"values up to {then['value_scale']:g}, not {now['value_scale']:g}"
+        return ""
+
+    def reset(self, market: Market, seed: int | None = None) -> None:
+        super().reset(market, seed)
+        self.prices, self._seen = None, 0
+        self._network = flattened(self.weights) if self.metadata["policy"] == "bid-price" else None
+        # Another log of the same business may be scaled by other constants.
+        self._value_factor = np.float32(market.value_scale / self._trained["value_scale"])
+        self._usage_factor = (market.usage_scale / self._trained["usage_scale"]).astype(np.float32)
+        self._capacities = market.capacities * self._usage_factor
+        self._price_factor = self._usage_factor / self._value_factor
+
+    def act(self, observation: Observation) -> int:
+        seen, self._seen = self._seen, self._seen + 1
+        if self._network is None:
+            rows = {key: part[None] for key, part in observation.items()}
+            return int(self.act_on_batch(rows, np.array([seen]))[0])
+        state = (observation["time"].item(), seen, observation["capacity"], self._capacities)
+        self.prices = prices = prices_now(*state, *self._network) * self._price_factor
+        values = observation["value"].astype(np.float64)
+        return best_action(values, observation["usage"], observation["action_mask"], prices)
+
+    def act_on_batch(self, rows: Observation, seen: Array) -> Array:
+        """Return N actions. `seen` counts earlier customers."""
+        pacing = self._profile.features(
+            rows["time"][:, 0], seen, rows["capacity"], self._capacities
+        )
+        w, rows = self.weights, {**rows, "pacing": pacing}
+        rows["value"] = rows["value"] * self._value_factor
+        rows["usage"] = rows["usage"] * np.tile(self._usage_factor, self.market.n_options)
+        if self.metadata["policy"] == "mlp":
+            inputs = np.concatenate([rows[key] for key in architecture.MLP_KEYS], -1)
+            logits = architecture.layers(w, "actor", inputs)
+        else:
+            prices = architecture.bid_prices(np, w, architecture.state_of(np, w, rows))
+            logits = np.zeros(rows["action_mask"].shape, np.float32)
+            logits[:, 1:] = architecture.profits(rows, prices)
+        return np.asarray(np.where(rows["action_mask"], logits, -np.inf).argmax(axis=1))

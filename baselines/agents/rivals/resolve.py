@@ -1,0 +1,54 @@
+"""Re-solve the LP on a forecast against the capacity left, after Li and Ye (2022)."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from baselines.agents.demand.from_history import FromHistory
+from baselines.agents.demand.from_seen import Demand, from_seen
+from baselines.agents.pricing.stages import PERTURBATION, PricingAgent, Update, cuts_at
+from dynalloc_env import Market
+from dynalloc_env.arrays import Array, Floats
+from dynalloc_env.model.instance import replaced
+from dynalloc_env.parameters import check_count
+
+
+class Resolve(PricingAgent):
+    """Re-solve on everyone seen, weighted by group to stand for those still to come."""
+
+    needs: tuple[str, ...] = ("arrivals",)
+    _forecast: Callable[..., Demand] = staticmethod(from_seen)
+
+    def __init__(self, solves: int = 40, solver: str = "auto") -> None:
+        super().__init__(solver)
+        check_count("solves", solves, 1, 10_000)
+        self.solves = solves
+
+    def _cuts(self) -> Array:
+        assert self.market.arrivals is not None
+        # Dense early, when little is known, and late, when little can be corrected.
+        angles = np.pi * np.arange(1, self.solves + 1) / (self.solves + 1)
+        self._shares = (1 - np.cos(angles)) / 2
+        return cuts_at(self.market.arrivals.ppf(self._shares))
+
+    def _reprice(self, update: Update) -> Floats:
+        demand = self._forecast(update.seen, update.time, self._arrived(update))
+        return self._prices_of(*demand, update.left)
+
+    def _arrived(self, update: Update) -> Floats:
+        """Return F_g(t), kept off 0 for a group that comes sooner than it was expected to."""
+        shares = np.array([each.cdf_before(update.time) for each in self.market.group_arrivals])
+        return np.asarray(np.clip(shares, self._shares[max(update.stage - 1, 0)] / 10, 1))
+
+
+class History(Resolve):
+    """Re-solve on the past customers who came later than now, corrected by the episode so far."""
+
+    needs = ("arrivals", "history")
+
+    def reset(self, market: Market, seed: int | None = None) -> None:
+        super().reset(market, seed)
+        assert market.history is not None
+        noise = 1 + PERTURBATION * self.rng.random(market.history.values.shape)
+        past = replaced(market.history, values=market.history.values * noise)
+        self._forecast = FromHistory(market, past)

@@ -1,0 +1,105 @@
+"""The one place where a name, a path, a class, a function or a model becomes an agent."""
+
+import importlib
+import inspect
+import os
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+from baselines.agents.base import Agent, FunctionAgent
+from baselines.agents.learned.models import ModelAgent, load_model
+from baselines.agents.learned.saved import METADATA, WEIGHTS, load_policy
+from baselines.agents.registry import AGENTS, built_in
+from dynalloc_env import InputError
+from dynalloc_env.errors import unknown_name
+from dynalloc_env.parameters import call_with
+
+
+def make_agent(spec: str | os.PathLike[str], /, **parameters: Any) -> Agent:
+    """Return the agent for "dpa", "dpa:epsilon=1/64", "mine.Agent:level=0.4" or a saved path."""
+    if not isinstance(spec, str | os.PathLike):
+        raise InputError(f"An agent's spec is a name or a path, not {type(spec).__name__}.")
+    if is_path(spec):
+        if parameters:
+            raise InputError(f"A saved policy takes no parameters, but got {list(parameters)}.")
+        return _from_path(Path(spec))
+    name, _, settings = str(spec).partition(":")
+    for setting in filter(str.strip, settings.split(",")):
+        key, equals, value = (part.strip() for part in setting.partition("="))
+        if not equals or key in parameters:
+            raise InputError(
+                f"Agent {spec!r}: give each parameter once, as in dpad:epsilon=1/64,margin=3."
+            )
+        parameters[key] = value
+    if name in AGENTS:
+        return call_with(built_in(name), name, parameters)
+    found = users_code(name)
+    if inspect.isclass(found):
+        found = call_with(found, name, parameters)
+    elif parameters:
+        raise InputError(f"{name} is not a class, so it takes no parameters.")
+    agent: Agent = as_agent(found)
+    return agent
+
+
+def as_agent(thing: Any) -> Any:
+    if callable(getattr(thing, "act", None)):
+        if not callable(getattr(thing, "reset", None)):
+            raise InputError(
+                f"{type(thing).__name__} has no reset(market, seed). Add one, or subclass Agent."
+            )
+        return thing
+    if hasattr(thing, "predict") and hasattr(thing, "observation_space"):
+        return ModelAgent(thing)
+    if callable(thing):
+        return FunctionAgent(thing)
+    raise InputError(
+        "An agent is a name, an object with reset and act, a function of the observation or a "
+        f"Stable-Baselines3 model, not {type(thing).__name__}."
+    )
+
+
+def _from_path(path: Path) -> Agent:
+    if path.name in (METADATA, WEIGHTS):
+        path = path.parent
+    if (path / METADATA).is_file():
+        return load_policy(path)
+    if not path.is_file():
+        raise InputError(
+            f"{path} holds no saved policy. Give the folder that `dynalloc train` wrote, or a "
+            "Stable-Baselines3 zip."
+        )
+    return ModelAgent(load_model(path))
+
+
+def is_path(spec: str | os.PathLike[str]) -> bool:
+    """A built-in name wins over a folder of that name, which ./name reaches."""
+    if not isinstance(spec, str):
+        return True
+    name = spec.partition(":")[0]
+    looks_so = os.path.exists(spec) or bool(re.search(r"[/\\]|\.zip$", name))  # noqa: PTH110
+    return name not in AGENTS and looks_so
+
+
+def users_code(name: str) -> Any:
+    """Import module.attribute, from the working folder too, as `python -m` would."""
+    module_name, _, attribute = name.rpartition(".")
+    if not module_name or not all(part.isidentifier() for part in name.split(".")):
+        problem = unknown_name("agent", name, AGENTS)
+        raise InputError(f"{problem} Or give module.Class, or the path of a saved policy.")
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+    importlib.invalidate_caches()
+    try:
+        module = importlib.import_module(module_name)
+    except Exception as error:
+        raise InputError(
+            f"Agent {name!r}: importing {module_name} failed with {type(error).__name__}: {error}. "
+            "Mend it, and keep it in the working folder or on PYTHONPATH."
+        ) from error
+    if not hasattr(module, attribute):
+        public = [key for key in vars(module) if not key.startswith("_")]
+        raise unknown_name(f"name in {module_name}", attribute, public)
+    return getattr(module, attribute)

@@ -1,0 +1,60 @@
+"""What `dynalloc inspect` found, as text."""
+
+from typing import Any
+
+import numpy as np
+
+from baselines.report.tables import Table, plain_text
+from dynalloc_env.arrays import quotient
+from dynalloc_env.text import printable, quantity
+
+_SHOWN_RESOURCES = 12
+
+
+def as_text(found: dict[str, Any]) -> str:
+    episodes = found["episodes"]
+    which = "" if episodes == 1 else f", the first of {episodes or 'any number of'} episodes"
+    lines = [
+        f"{found['scenario']}{which}",
+        f"customers: {found['customers']:,} ({found['customers_without_option']:,} with no value)",
+        f"options: at most {found['options']} each",
+        "values: {} to {}, median {}".format(*(quantity(found["values"][k]) for k in (0, 2, 1)))
+        if found["values"]
+        else "values: none",
+        f"resources: {len(found['resources']):,}",
+        "groups: " + ", ".join(f"{name} ({size:,})" for name, size in found["groups"].items()),
+        "horizon: {} to {}".format(*found["horizon"]),
+        _history_line(found["history"]),
+    ]
+    applying = [f"Agents that apply: {', '.join(found['agents'])}"]
+    applying += ["  not {agent}: {reason}".format(**skipped) for skipped in found["skipped"]]
+    reading = [f"  {line}" for line in found["reading"] + found["notes"]]
+    parts = [lines, plain_text(_demand_table(found["resources"])).split("\n"), applying]
+    parts += [["How it was read", *reading]] if reading else []
+    return "\n\n".join("\n".join(map(printable, part)) for part in parts)
+
+
+def _history_line(history: dict[str, Any] | None) -> str:
+    if history is None:
+        return "history: none to compare with"
+    verdict = "look like" if history["alike"] else "do NOT look like"
+    return (
+        f"history: {history['customers_per_horizon']:,.0f} customers a horizon. Arrivals {verdict} "
+        f"the history's: the shares arrived differ by up to {history['largest_gap']:.0%} "
+        f"(p = {history['p_value']:.2g})"
+    )
+
+
+def _demand_table(resources: list[dict[str, Any]]) -> Table:
+    loads = [
+        float(quotient(r["demand"], r["capacity"], np.inf if r["demand"] else 0)) for r in resources
+    ]
+    order = np.argsort(loads, kind="stable")[::-1]
+    rows = [
+        [r["name"], quantity(r["capacity"]), quantity(r["demand"]), f"{load:.2f}"]
+        for r, load in ((resources[i], loads[i]) for i in order[:_SHOWN_RESOURCES])
+    ]
+    notes = [f"Demand exceeds capacity on {sum(load > 1 for load in loads)} of {len(loads)}."]
+    notes += ["These are the tightest; --json lists all."] if len(rows) < len(loads) else []
+    title = "Demand, were each customer given their most valuable option"
+    return Table(title, ["resource", "capacity", "demand", "ratio"], rows, notes=notes)

@@ -1,0 +1,132 @@
+"""The tables of a result, as cells that the terminal and the report both show."""
+
+import io
+from dataclasses import astuple, dataclass, field
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from baselines.results.intervals import Estimate
+from baselines.results.statistics import Statistics
+from dynalloc_env.text import printable, quantity
+
+_UNLIMITED = 10_000  # columns: a table is never squeezed, since that would cut names and figures
+
+
+@dataclass
+class Table:
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    text_columns: tuple[int, ...] = (0,)  # the others hold figures
+    notes: list[str] = field(default_factory=list)
+
+
+def with_interval(value: Estimate, sign: str = "") -> str:
+    half = "" if value.half_width is None else f" ± {value.half_width:.3f}"
+    return f"{value.mean:{sign}.3f}{half}"
+
+
+def leaderboard(results: Statistics, label: str) -> Table:
+    standings = sorted(results.standings(label), key=lambda standing: -standing.ratio)
+    rows = [
+        [
+            s.agent,
+            quantity(s.revenue),
+            with_interval(Estimate(s.ratio, s.ratio_ci)),
+            quantity(s.regret),
+            f"{s.capacity_used:.0%}",
+            f"{s.seconds_per_decision * 1e6:,.1f}",
+            ", ".join(s.needs) or "-",
+        ]
+        for s in standings
+    ]
+    summary = results.to_dict(label)
+    count, best = summary["episodes"], summary["hindsight"]["mean"]
+    if best is not None:
+        rows.insert(0, ["hindsight LP", quantity(best), "1.000", "", "", "", "the future"])
+    notes = ["One episode is one sample, so there is no interval."] if count == 1 else []
+    if summary["winner"]:
+        notes.append(f"{summary['winner']} beats each other agent by a paired 95% interval.")
+    elif count > 1 and len(standings) > 1:
+        notes.append("No agent beats all the others by a paired 95% interval.")
+    for s in standings:
+        if s.episodes < count:
+            notes.append(f"{s.agent} has played only {s.episodes} of the {count} episodes.")
+        if s.training_seeds > 1:
+            notes.append(f"The interval of {s.agent} covers {s.training_seeds} training seeds too.")
+        if s.infeasible_actions:
+            notes.append(f"{s.agent}: {s.infeasible_actions:,} actions did not fit, and rejected.")
+    notes += summary["notes"]
+    for reason in dict.fromkeys(results.skipped(label).values()):
+        agents = [agent for agent, why in results.skipped(label).items() if why == reason]
+        notes.append(f"Skipped {', '.join(agents)}: {reason}.")
+    notes += failure_lines(results, label)
+    header = ["agent", "revenue", "ratio ± 95%", "regret", "used", "µs/decision", "knows"]
+    title = f"{label}: {count:,} episode{'s' * (count != 1)}"
+    return Table(title, header, rows, (0, 6), notes)
+
+
+def failure_lines(results: Statistics, label: str) -> list[str]:
+    failures = [failure for failure in results.failures if failure.scenario == label]
+    lines = []
+    for agent in dict.fromkeys(failure.agent for failure in failures):
+        first, *others = (failure for failure in failures if failure.agent == agent)
+        more = f", and in {len(others):,} more" if others else ""
+        lines.append(
+            f"{agent} failed on {label} with seed {first.seed}, in episode {first.episode} "
+            f"(episode seed {first.episode_seed}){more}: {first.error}"
+        )
+    return lines
+
+
+def differences(results: Statistics, label: str) -> Table:
+    ranked = sorted(results.standings(label), key=lambda standing: -standing.ratio)
+    rows = []
+    for s in ranked:
+        gap = results.paired(s.agent, ranked[0].agent, label)
+        against = [with_interval(Estimate(*astuple(gap)[:2]), "+"), f"{gap.share_won:.0%}"]
+        rows.append([s.agent, *(["", ""] if s is ranked[0] else against), f"{s.ratio_p05:.3f}"])
+    header = ["agent", "paired difference ± 95%", "episodes won", "5th percentile"]
+    return Table(f"Against the highest mean, on {label}", header, rows)
+
+
+def overview(results: Statistics) -> Table:
+    """Every agent on every scenario, with the mean of those that ran on all."""
+    cells = {
+        label: {s.agent: Estimate(s.ratio, s.ratio_ci) for s in results.standings(label)}
+        for label in results.scenarios
+    }
+    agents = dict.fromkeys(agent for column in cells.values() for agent in column)
+    columns = [*cells.values(), results.aggregate()]
+    rows = [[a, *(with_interval(c[a]) if a in c else "" for c in columns)] for a in agents]
+    return Table("Ratio to the hindsight LP ± 95%", ["agent", *cells, "mean"], rows)
+
+
+def aggregate(results: Statistics) -> Table:
+    ranked = sorted(results.aggregate().items(), key=lambda item: -item[1].mean)
+    title = f"Mean over the {len(results.scenarios)} scenarios, of the agents that ran on all"
+    return Table(title, ["agent", "ratio ± 95%"], [[a, with_interval(e)] for a, e in ranked])
+
+
+def as_text(results: Statistics) -> str:
+    tables = [leaderboard(results, label) for label in results.scenarios]
+    if len(tables) > 1:
+        tables.append(aggregate(results))
+    return "\n\n".join(map(plain_text, tables))
+
+
+def plain_text(table: Table) -> str:
+    drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for place, name in enumerate(table.header):
+        justify = "left" if place in table.text_columns else "right"
+        drawn.add_column(Text(printable(name)), justify=justify)  # type: ignore[arg-type]
+    for row in table.rows:
+        drawn.add_row(*(Text(printable(cell)) for cell in row))
+    buffer = io.StringIO()
+    Console(file=buffer, width=_UNLIMITED, color_system=None, force_jupyter=False).print(drawn)
+    body = [line.rstrip() for line in buffer.getvalue().splitlines()]
+    notes = ["", *map(printable, table.notes)] if table.notes else []
+    return "\n".join([printable(table.title), "", *body, *notes])

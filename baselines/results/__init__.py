@@ -1,0 +1,1 @@
+"""Rows, their statistics and their folder on disk. It plays and formats nothing."""

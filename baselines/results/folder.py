@@ -1,0 +1,159 @@
+"""A results folder: run.json records what was asked, and results.csv only ever grows.
+
+A row counts once its line is whole. Whatever follows the last line end is the stump of an
+interrupted write, and is cut off before the work goes on.
+"""
+
+import csv
+import hashlib
+import io
+import json
+import os
+import time
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from baselines.files import read_record, write_atomically
+from baselines.results.rows import Failure, Harvest, Row, Trace, row_key
+from dynalloc_env import InputError
+from dynalloc_env.text import printable, protect_cell, unprotect_cell
+
+FORMAT, VERSION = "dynalloc-results", 1
+RECORD, ROWS, FAILURES, TRACES = "run.json", "results.csv", "failures.csv", "traces"
+_SYNC_SECONDS = 1.0
+
+
+def _optional_int(text: str) -> int | None:
+    return int(text) if text else None
+
+
+_PARSER_OF: dict[Any, Any] = {str: unprotect_cell, int | None: _optional_int}
+_PARSERS: list[Any] = [_PARSER_OF.get(kind, kind) for kind in Row.__annotations__.values()]
+
+
+def csv_lines(rows: Iterable[Sequence[Any]]) -> bytes:
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerows(
+        [protect_cell(printable(cell)) if isinstance(cell, str) else cell for cell in row]
+        for row in rows
+    )
+    return buffer.getvalue().encode(errors="backslashreplace")
+
+
+def read_run(folder: Path) -> dict[str, Any]:
+    if not (folder / RECORD).is_file():
+        raise InputError(
+            f"{folder} has no {RECORD}. Give a folder that `compare --out` or `sweep` wrote."
+        )
+    record = read_record(folder / RECORD, FORMAT, VERSION)
+    scenarios = record.get("scenarios")
+    parts = {"name": str, "settings": dict, "checksums": dict, "seeds": dict, "agents": dict}
+    parts |= {"skipped": dict, "notes": list}
+    whole = isinstance(scenarios, dict) and all(
+        isinstance(entry, dict) and all(isinstance(entry.get(k), kind) for k, kind in parts.items())
+        for entry in scenarios.values()
+    )
+    if not (whole and isinstance(record.get("runs"), list)):
+        raise InputError(f"{folder / RECORD} is damaged. Restore it from a copy.")
+    return record
+
+
+def write_run(folder: Path, record: dict[str, Any]) -> None:
+    text = json.dumps({"format": FORMAT, "version": VERSION, **record}, indent=1)
+    write_atomically(folder / RECORD, text.encode() + b"\n")
+
+
+def read_rows(folder: Path) -> Iterator[Row]:
+    path = folder / ROWS
+    if not path.exists():
+        return
+    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+        lines = csv.reader(line for line in file if line.endswith("\n"))
+        try:
+            if tuple(next(lines, Row._fields)) != Row._fields:
+                raise ValueError("the header has changed")
+            for cells in filter(None, lines):
+                parsed: Any = (parse(cell) for parse, cell in zip(_PARSERS, cells, strict=True))
+                yield Row(*parsed)
+        except (ValueError, csv.Error) as error:
+            raise InputError(
+                f"{path}, line {lines.line_num} is damaged ({error}). Delete that line, and the "
+                "same command redoes it."
+            ) from error
+
+
+def read_failures(folder: Path) -> list[Failure]:
+    if not (folder / FAILURES).exists():
+        return []
+    with (folder / FAILURES).open(encoding="utf-8", newline="") as file:
+        return [
+            Failure(unprotect_cell(label), int(seed), int(n), int(of), unprotect_cell(agent), error)
+            for label, seed, n, of, agent, error in list(csv.reader(file))[1:]
+        ]
+
+
+def read_traces(folder: Path) -> list[Trace]:
+    try:
+        return [json.loads(path.read_bytes()) for path in sorted((folder / TRACES).glob("*.json"))]
+    except ValueError as error:
+        raise InputError(f"A file in {folder / TRACES} is damaged ({error}). Delete it.") from error
+
+
+class Store:
+    """Appends to a folder whose lock the caller holds."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        #: The finished episodes, as the bits of a number, by scenario, seed and agent.
+        self.done: dict[tuple[str, int, str], int] = defaultdict(int)
+        for row in read_rows(folder):
+            key = row_key(row.agent, row.training_seed)
+            self.done[row.scenario, row.seed, key] |= 1 << row.episode
+        self._file = (folder / ROWS).open("a+b", buffering=0)
+        self._cut_stump()
+        if not self._file.tell():
+            self._append(csv_lines([Row._fields]))
+        self._synced = time.monotonic()
+
+    def add(self, harvest: Harvest) -> None:
+        for trace in harvest.traces:  # first, so that a finished row implies its trace
+            name = hashlib.sha256(json.dumps([trace["scenario"], trace["agent"]]).encode())
+            path = self.folder / TRACES / f"{name.hexdigest()[:16]}.json"
+            path.parent.mkdir(exist_ok=True)
+            write_atomically(path, json.dumps(trace).encode())
+        self._append(csv_lines(harvest.rows))
+        if time.monotonic() - self._synced > _SYNC_SECONDS:
+            os.fsync(self._file.fileno())
+            self._synced = time.monotonic()
+
+    def note_failures(self, failures: list[Failure]) -> None:
+        """Failures are tried again by the next run, so the file lists only the latest."""
+        if failures:
+            write_atomically(self.folder / FAILURES, csv_lines([Failure._fields, *failures]))
+        else:
+            (self.folder / FAILURES).unlink(missing_ok=True)
+
+    def close(self) -> None:
+        with self._file:
+            os.fsync(self._file.fileno())
+
+    def _append(self, data: bytes) -> None:
+        try:
+            while data:
+                data = data[self._file.write(data) :]
+        except BaseException:  # a full disk, or Ctrl-C: leave a file that pandas reads
+            self._cut_stump()
+            raise
+
+    def _cut_stump(self) -> None:
+        end = self._file.seek(0, os.SEEK_END)
+        while end:
+            start = self._file.seek(max(0, end - 4096))
+            last = self._file.read(end - start).rfind(b"\n")
+            end = start + last + 1
+            if last >= 0:
+                break
+        self._file.truncate(end)
+        self._file.seek(end)

@@ -1,0 +1,204 @@
+"""Tidy rows, and the statistics that are read off them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from baselines.results.intervals import Estimate, estimate
+from baselines.results.rows import Failure, Row, Trace
+from dynalloc_env import InputError
+from dynalloc_env.errors import unknown_name
+
+_TAIL = 0.05
+_EPISODE = ["seed", "episode"]
+
+
+@dataclass(frozen=True)
+class Standing:
+    """One agent on one scenario. Means are per episode, in the user's units."""
+
+    agent: str
+    revenue: float
+    ratio: float
+    ratio_ci: tuple[float, float] | None
+    ratio_p05: float  # the lower tail: one episode in twenty is worse
+    regret: float
+    capacity_used: float
+    seconds_per_decision: float
+    infeasible_actions: int
+    episodes: int
+    training_seeds: int
+    needs: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Paired:
+    """One agent's ratio less another's, on the episodes that both played."""
+
+    difference: float
+    interval: tuple[float, float] | None
+    share_won: float  # a tie counts half
+
+
+class Statistics:
+    """`rows` is a DataFrame with one row per agent and episode.
+
+    `scenario` arguments take a label from `scenarios`, and may be left out where there is one.
+    """
+
+    def __init__(
+        self,
+        rows: Iterable[Row],
+        record: dict[str, Any],
+        traces: list[Trace],
+        failures: list[Failure],
+    ) -> None:
+        self.rows: Any = _frame(rows)
+        self.failures = failures
+        self._record, self._traces = record, traces
+
+    @property
+    def scenarios(self) -> list[str]:
+        return list(self._record)
+
+    def skipped(self, scenario: str | None = None) -> dict[str, str]:
+        """Return the agents that do not apply, each with its reason."""
+        return dict(self._record[self._label(scenario)]["skipped"])
+
+    def hindsight(self, scenario: str | None = None) -> Estimate:
+        values = self._of(scenario).drop_duplicates(_EPISODE)["hindsight"]
+        return estimate(values) if len(values) else Estimate(np.nan, None)
+
+    def standings(self, scenario: str | None = None) -> list[Standing]:
+        """Return the agents in the order given. One that failed in any episode is left out."""
+        label, rows = self._label(scenario), self._of(scenario)
+        needs = {e["agent"]: tuple(e["needs"]) for e in self._record[label]["agents"].values()}
+        failed = {failure.agent for failure in self.failures if failure.scenario == label}
+        standings = []
+        for agent in (agent for agent in needs if agent not in failed):
+            own = rows[rows["agent"] == agent]
+            ratios = _by_run(own)
+            if ratios.size:
+                standings.append(
+                    Standing(
+                        agent,
+                        float(own["revenue"].mean()),
+                        *estimate(ratios),
+                        float(np.quantile(ratios, _TAIL)),
+                        max(0.0, float((own["hindsight"] - own["revenue"]).mean())),
+                        float(own["capacity_used"].mean()),
+                        float(own["seconds"].sum() / max(own["customers"].sum(), 1)),
+                        int(own["infeasible"].sum()),
+                        ratios.shape[1],
+                        ratios.shape[0],
+                        needs[agent],
+                    )
+                )
+        return standings
+
+    def paired(self, agent: str, other: str, scenario: str | None = None) -> Paired:
+        ours, theirs = (self._ratios(name, scenario) for name in (agent, other))
+        ours, theirs = ours.align(theirs, join="inner", axis=1)
+        if not ours.size:
+            raise InputError(f"{agent} and {other} have no episode in common. Finish the run.")
+        gaps = np.subtract(*_same_runs([ours.to_numpy(), theirs.to_numpy()]))
+        won = (gaps > 1e-12).mean() + (np.abs(gaps) <= 1e-12).mean() / 2
+        return Paired(*estimate(gaps), float(won))
+
+    def winner(self, scenario: str | None = None) -> str | None:
+        """Return the agent that beats each other one by a paired 95% interval, if one does."""
+        ranked = [s.agent for s in sorted(self.standings(scenario), key=lambda s: -s.ratio)]
+        intervals = (self.paired(ranked[0], other, scenario).interval for other in ranked[1:])
+        clear = len(ranked) > 1 and all(i is not None and i[0] > 0 for i in intervals)
+        return ranked[0] if clear else None
+
+    def aggregate(self) -> dict[str, Estimate]:
+        """Return the mean ratio over the scenarios, for each agent that ran on all of them.
+
+        Scenarios share episode seeds, so they are averaged episode by episode, over the episodes
+        that all have. A single replayed log counts as a constant.
+        """
+        present = [[s.agent for s in self.standings(label)] for label in self.scenarios]
+        means = {}
+        for agent in (name for name in present[0] if all(name in names for names in present)):
+            tables = [self._ratios(agent, label).to_numpy() for label in self.scenarios]
+            common = min((t.shape[1] for t in tables if t.shape[1] > 1), default=1)
+            cut = np.broadcast_arrays(*_same_runs([table[:, :common] for table in tables]))
+            means[agent] = estimate(np.mean(cut, axis=0))
+        return means
+
+    def to_dict(self, scenario: str | None = None) -> dict[str, Any]:
+        """Return what `dynalloc compare --json` prints."""
+        label = self._label(scenario)
+        entry, best = self._record[label], self.hindsight(label)
+        return {
+            "scenario": entry["name"],
+            "parameters": entry["settings"],
+            "episodes": sum(seed["episodes"] for seed in entry["seeds"].values()),
+            "seed": int(next(iter(entry["seeds"]))),
+            "hindsight": {
+                "mean": None if np.isnan(best.mean) else best.mean,
+                "ci": _plain(best.interval),
+            },
+            "agents": [{k: _plain(v) for k, v in vars(s).items()} for s in self.standings(label)],
+            "winner": self.winner(label),
+            "skipped": [{"agent": a, "reason": why} for a, why in self.skipped(label).items()],
+            "failed": [f._asdict() for f in self.failures if f.scenario == label],
+            "notes": entry["notes"],
+        }
+
+    def _label(self, scenario: str | None) -> str:
+        if scenario is None and len(self._record) == 1:
+            return self.scenarios[0]
+        if scenario not in self._record:
+            raise unknown_name("scenario", str(scenario), self.scenarios)
+        return scenario
+
+    def _of(self, scenario: str | None) -> Any:
+        return self.rows[self.rows["scenario"] == self._label(scenario)]
+
+    def _ratios(self, agent: str, scenario: str | None) -> Any:
+        rows = self._of(scenario)
+        if not (rows["agent"] == agent).any():
+            raise unknown_name("agent", agent, rows["agent"].unique())
+        return _by_run(rows[rows["agent"] == agent])
+
+    def _only(self, record: dict[str, Any]) -> Self:
+        """Keep what one run asked for, of a folder that may hold more."""
+        keep = np.zeros(len(self.rows), bool)
+        for label, entry in record.items():
+            agents = self.rows["agent"].isin([e["agent"] for e in entry["agents"].values()])
+            for seed, planned in entry["seeds"].items():
+                same = (self.rows["scenario"] == label) & (self.rows["seed"] == int(seed))
+                keep |= (same & agents & (self.rows["episode"] < planned["episodes"])).to_numpy()
+        self.rows, self._record = self.rows[keep].reset_index(drop=True), record
+        return self
+
+
+def _frame(rows: Iterable[Row]) -> Any:
+    """Build the DataFrame in pieces, so that the rows never all exist as Python objects."""
+    rows = iter(rows)
+    pieces: list[Any] = []
+    while not pieces or len(pieces[-1]):
+        piece = pd.DataFrame(list(islice(rows, 5000)), columns=Row._fields)
+        pieces.append(piece.astype({"training_seed": "Int64"}))
+    return pd.concat(pieces[:-1] or pieces, ignore_index=True)
+
+
+def _by_run(rows: Any) -> Any:
+    """Return ratios by training seed and episode, for the episodes that every seed has played."""
+    runs = rows.assign(run=rows["training_seed"].fillna(-1)).drop_duplicates(["run", *_EPISODE])
+    return runs.pivot(index="run", columns=_EPISODE, values="ratio").dropna(axis=1)
+
+
+def _same_runs(tables: list[Any]) -> list[Any]:
+    runs = min((len(table) for table in tables if len(table) > 1), default=1)
+    return [table[:runs] for table in tables]
+
+
+def _plain(value: Any) -> Any:
+    return list(value) if isinstance(value, tuple) else value

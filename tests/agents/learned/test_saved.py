@@ -1,0 +1,46 @@
+"""Saved and shipped policies."""
+
+import shutil
+
+import numpy as np
+import pytest
+from helpers import ROOT
+
+from baselines import NotApplicable, compare, make_agent
+from baselines.agents.learned.shipped import FOLDER
+from dynalloc_env import InputError, make_scenario
+
+SHIPPED = ["packing", "two-class", "airline", "adwords", "display-ads", "routing", "auction"]
+
+
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [({"resources": 3}, "5 resources, not 3"), ({"customers": 5000}, "capacity of 125")],
+)
+def test_on_a_market_that_it_does_not_fit_it_says_what_differs(parameters, message):
+    for agent in (FOLDER / "packing", "ppo"):
+        with pytest.raises(NotApplicable, match=message):
+            make_agent(agent).reset(make_scenario("packing", **parameters).market)
+
+
+def test_pickled_or_damaged_weights_are_refused(tmp_path):
+    shutil.copytree(FOLDER / "packing", tmp_path / "p")
+    weights = dict(np.load(tmp_path / "p" / "weights.npz"))
+    for bad in (np.array([{}], object), np.zeros(3), weights["usual_prices"] * np.nan):
+        np.savez(tmp_path / "p" / "weights.npz", **weights | {"usual_prices": bad})
+        with pytest.raises(InputError, match="retrain"):
+            make_agent(tmp_path / "p")
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+def test_the_shipped_policy_is_small_and_beats_greedy_and_the_paper(name):
+    assert sum(path.stat().st_size for path in (FOLDER / name).iterdir()) < 200_000
+    agents = ["ppo", "greedy", "ola", "dpa", "dpad", "heterogeneous"]
+    assert compare(name, agents, episodes=20).winner() == "ppo"
+
+
+@pytest.mark.parametrize(("policy", "revenue"), [("bid-price", 8.7430656), ("mlp", 6.5068869)])
+def test_a_policy_of_format_1_earns_what_it_did(policy, revenue):
+    agent = ROOT / "tests" / "stored" / f"policy-1-{policy}"
+    results = compare("packing", [agent], episodes=2, customers=40)
+    assert results.standings()[0].revenue == pytest.approx(revenue)

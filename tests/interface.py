@@ -1,0 +1,127 @@
+"""Describe the public interface, for `tests/package/test_released_interface.py`.
+
+To record a release, run this with that release first on the path:
+
+    PYTHONPATH=CHECKOUT python tests/interface.py > tests/stored/interface-COMMIT.json
+"""
+
+import contextlib
+import dataclasses
+import inspect
+import io
+import json
+import tempfile
+from importlib import import_module
+from pathlib import Path
+
+import baselines
+import dynalloc_env
+from baselines.cli.main import dynalloc, main
+from dynalloc_env import wrappers
+
+READERS = ("airline", "knapsack", "display_types", "display_sample", "adwords", "booking_log")
+LOG = "customer,time,value,room\na,0,5,1\nb,1,{},1\n"
+PINNED = {"episodes": 2, "seed": 11}
+
+
+def parameters(function):
+    """Each parameter's place (None where it is given by keyword only) and default."""
+    found = {}
+    for place, p in enumerate(inspect.signature(function).parameters.values()):
+        name = "*" * (p.kind is p.VAR_POSITIONAL) + "**" * (p.kind is p.VAR_KEYWORD) or p.name
+        by_place = p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)
+        default = "required" if p.default is p.empty else repr(p.default)
+        found[name] = f"{place if by_place else None} {default}"
+    return found
+
+
+def members(thing):
+    if not inspect.isclass(thing):
+        return parameters(thing)
+    ours = [c for c in thing.__mro__ if c.__module__.startswith(("baselines", "dynalloc_env"))]
+    names = {name for c in ours for name in (*vars(c), *getattr(c, "__annotations__", ()))}
+    return {
+        name: parameters(part) if inspect.isfunction(part := getattr(thing, name, None)) else {}
+        for name in sorted(names)
+        if name == "__init__" or not name.startswith("_")
+    }
+
+
+def fields(data):
+    """The keys of JSON, at every depth."""
+    if isinstance(data, list):
+        return {key: part for item in data for key, part in fields(item).items()}
+    return {key: fields(part) for key, part in data.items()} if isinstance(data, dict) else {}
+
+
+def printed(command):
+    with (
+        contextlib.redirect_stdout(io.StringIO()) as out,
+        contextlib.redirect_stderr(io.StringIO()),
+    ):
+        main(command.split())
+    return json.loads(out.getvalue())
+
+
+def names():
+    found = {
+        f"{module.__name__}.{name}": members(getattr(module, name))
+        for module, more in (
+            (dynalloc_env, []),
+            (wrappers, []),
+            (baselines, ["BidPricePolicy", "DynAllocVecEnv"]),
+        )
+        for name in [*module.__all__, *more]
+    }
+    for name in ("single.DynAllocEnv", "vector.DynAllocVectorEnv"):
+        module, _, attribute = f"dynalloc_env.envs.{name}".rpartition(".")
+        found[attribute] = members(getattr(import_module(module), attribute))
+    for name in READERS:
+        found[f"file: {name}"] = parameters(import_module(f"dynalloc_env.readers.{name}").read)
+    listed = printed("list --json")
+    return found | {f"{kind}: {entry['name']}": entry for kind in listed for entry in listed[kind]}
+
+
+def flags():
+    return {
+        name: {
+            " ".join(p.opts + p.secondary_opts): repr(p.default)
+            if isinstance(p.default, str | int | float)
+            else "unset"
+            for p in command.params
+        }
+        for name, command in dynalloc.commands.items()
+    }
+
+
+def outputs():
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        texts = {"log": LOG.format(6), "past": LOG.format(7), "cap": "resource,capacity\nroom,1\n"}
+        for name, text in texts.items():
+            Path(name).write_text(text)
+        log = "log --set capacities=cap --set history=past --json"
+        found = {name: fields(printed(f"{name} {log}")) for name in ("hindsight", "inspect")}
+        found["compare"] = fields(printed(f"compare {log} --agent greedy --agent dlp --out out"))
+        baselines.write_report("out")
+        for path in sorted(Path("out").rglob("*.csv")):
+            header = path.read_text().partition("\n")[0].split(",")
+            found[path.name] = {column: place for place, column in enumerate(header)}
+        results = baselines.load_results("out")
+    found["paired"] = fields(dataclasses.asdict(results.paired("greedy", "greedy")))
+    found["estimate"] = fields(results.hindsight()._asdict())
+    market = dynalloc_env.make_scenario().market
+    condition = baselines.theorem_conditions(market, 0.1, 10)["ola"]
+    return found | {"condition": fields(dataclasses.asdict(condition))}
+
+
+def revenues(scenario, agents=None):
+    rows = baselines.compare(scenario, agents, **PINNED).rows
+    return {agent: own["revenue"].tolist() for agent, own in rows.groupby("agent")}
+
+
+if __name__ == "__main__":
+    scenarios = [entry["name"] for entry in printed("list --json")["scenarios"]]
+    record = {"names": names(), "flags": flags(), "outputs": outputs()}
+    for entry in record["names"].values():
+        entry.pop("summary", None)  # wording is no promise
+    print(json.dumps(record | {"revenues": {s: revenues(s) for s in scenarios}}, indent=1))
