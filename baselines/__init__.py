@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from baselines.agents.base import Agent, NotApplicable
+    from baselines.agents.models.model_agent import ModelAgent
     from baselines.agents.paper.theorems import theorem_conditions
     from baselines.evaluation.agent_factory import make_agent
     from baselines.evaluation.compare import compare
     from baselines.report.page import write_report
     from baselines.report.plots import plot_episode, plot_leaderboard, plot_parameter, plot_spread
     from baselines.report.results import Results, load_results
+    from baselines.rl.callback import RatioCallback as RatioCallback
     from baselines.rl.network import BidPricePolicy as BidPricePolicy
     from baselines.rl.train_folder import train
     from baselines.rl.vec_env import DynAllocVecEnv as DynAllocVecEnv
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 # Each name is imported on first use: nobody waits for pandas, matplotlib or PyTorch unasked.
 _HOMES = {
     "agents.base": "Agent NotApplicable",
+    "agents.models.model_agent": "ModelAgent",
     "agents.paper.theorems": "theorem_conditions",
     "evaluation.agent_factory": "make_agent",
     "evaluation.compare": "compare",
@@ -28,10 +31,15 @@ _HOMES = {
     "rl.train_folder": "train",
     "sweeps.run": "sweep",
 }
-_NEEDING_RL = {"rl.network": "BidPricePolicy", "rl.vec_env": "DynAllocVecEnv"}
+_NEEDING_RL = {
+    "rl.callback": "RatioCallback",
+    "rl.network": "BidPricePolicy",
+    "rl.vec_env": "DynAllocVecEnv",
+}
 
 __all__ = [
     "Agent",
+    "ModelAgent",
     "NotApplicable",
     "Results",
     "compare",

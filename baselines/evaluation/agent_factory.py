@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from baselines.agents.base import Agent, FunctionAgent
-from baselines.agents.learned.models import ModelAgent, load_model
 from baselines.agents.learned.saved import METADATA, WEIGHTS, load_policy
+from baselines.agents.models.loading import is_model
+from baselines.agents.models.model_agent import ModelAgent
 from baselines.agents.registry import AGENTS, built_in
 from dynalloc_env import InputError
 from dynalloc_env.errors import unknown_name
@@ -21,6 +22,12 @@ def make_agent(spec: str | os.PathLike[str], /, **parameters: Any) -> Agent:
     """Return the agent for "dpa", "dpa:epsilon=1/64", "mine.Agent:level=0.4" or a saved path."""
     if not isinstance(spec, str | os.PathLike):
         raise InputError(f"An agent's spec is a name or a path, not {type(spec).__name__}.")
+    agent: Agent = as_agent(named(spec, **parameters))
+    return agent
+
+
+def named(spec: str | os.PathLike[str], /, **parameters: Any) -> Any:
+    """Return what a spec stands for: anything that `as_agent` takes, or a list of such."""
     if is_path(spec):
         if parameters:
             raise InputError(f"A saved policy takes no parameters, but got {list(parameters)}.")
@@ -36,22 +43,43 @@ def make_agent(spec: str | os.PathLike[str], /, **parameters: Any) -> Agent:
     if name in AGENTS:
         return call_with(built_in(name), name, parameters)
     found = users_code(name)
-    if inspect.isclass(found):
-        found = call_with(found, name, parameters)
-    elif parameters:
-        raise InputError(f"{name} is not a class, so it takes no parameters.")
-    agent: Agent = as_agent(found)
-    return agent
+    if inspect.isclass(found) or _makes_an_agent(found, parameters):
+        return call_with(found, name, parameters)
+    if parameters:
+        raise InputError(f"{name} is neither a class nor a function, so it takes no parameters.")
+    return found
+
+
+def _makes_an_agent(found: Any, parameters: dict[str, Any]) -> bool:
+    """Tell `def load(): return ModelAgent(...)` from a function of the observation."""
+    if not inspect.isfunction(found):
+        return False
+    own = list(inspect.signature(found).parameters.values())
+    lacking = [p for p in own if p.default is p.empty and p.name not in parameters]
+    if any(p.name.startswith("obs") for p in own[:1]) or any(
+        p.kind != p.VAR_KEYWORD for p in lacking
+    ):
+        if parameters:
+            raise InputError(
+                f"{found.__name__} takes an observation, or lacks a parameter. Only a class, or a "
+                "function that returns an agent, takes parameters."
+            )
+        return False
+    return True
 
 
 def as_agent(thing: Any) -> Any:
+    if isinstance(thing, str | os.PathLike):
+        return make_agent(thing)
+    if inspect.isclass(thing):
+        raise InputError(f"{thing.__name__} is a class. Pass an agent, as in {thing.__name__}().")
     if callable(getattr(thing, "act", None)):
         if not callable(getattr(thing, "reset", None)):
             raise InputError(
                 f"{type(thing).__name__} has no reset(market, seed). Add one, or subclass Agent."
             )
         return thing
-    if hasattr(thing, "predict") and hasattr(thing, "observation_space"):
+    if is_model(thing):
         return ModelAgent(thing)
     if callable(thing):
         return FunctionAgent(thing)
@@ -71,7 +99,7 @@ def _from_path(path: Path) -> Agent:
             f"{path} holds no saved policy. Give the folder that `dynalloc train` wrote, or a "
             "Stable-Baselines3 zip."
         )
-    return ModelAgent(load_model(path))
+    return ModelAgent(path)
 
 
 def is_path(spec: str | os.PathLike[str]) -> bool:

@@ -33,7 +33,7 @@ def write_decisions(matchup: Matchup, failed: set[str], folder: Path) -> None:
             times = [_time_at(share, *horizon) for share in episode.instance.times.tolist()]
             for entrant in (e for e in matchup.entrants if e.label not in failed):
                 outcome = matchup.outcome(entrant, episode, number)
-                head = (entrant.label, name or number)
+                head = (entrant.key, name or number)
                 rows = _decision_rows(outcome, times, customers, options)
                 decisions.write(csv_lines((*head, *row) for row in rows))
                 rows = _price_rows(outcome, times, scenario.market)

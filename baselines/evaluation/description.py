@@ -13,16 +13,17 @@ def describe(matchups: Sequence[Matchup], fingerprints: bool) -> dict[str, Any]:
     """Return the "scenarios" of a record. Fingerprints are needed only where results are stored."""
     scenarios: dict[str, Any] = {}
     for matchup in matchups:
-        origin = matchup.scenario.origin
+        origin, market = matchup.scenario.origin, matchup.scenario.market
+        assumed = (note for entrant in matchup.entrants for note in entrant.notes(market))
         entry = scenarios.setdefault(
             matchup.label,
             {
-                "name": matchup.scenario.market.name,
+                "name": market.name,
                 "settings": settings_of(matchup.scenario),
                 "checksums": origin.checksums,
-                "notes": origin.notes,
+                "notes": [*origin.notes, *dict.fromkeys(assumed)],
                 "seeds": {},
-                "agents": {e.key: e.entry(fingerprints) for e in matchup.entrants},
+                "agents": {e.key: e.entry(market, fingerprints) for e in matchup.entrants},
                 "skipped": matchup.skipped,
             },
         )

@@ -12,10 +12,10 @@ from typing import Any
 import cloudpickle
 
 from baselines.agents.base import FunctionAgent, NotApplicable, check_needs
-from baselines.agents.learned.models import ModelAgent
 from baselines.agents.learned.policy import TrainedPolicy
+from baselines.agents.models.model_agent import ModelAgent
 from baselines.agents.registry import AGENTS
-from baselines.evaluation.agent_factory import as_agent, is_path, make_agent, users_code
+from baselines.evaluation.agent_factory import as_agent, is_path, named, users_code
 from baselines.evaluation.fingerprints import fingerprint, is_users
 from baselines.results.rows import agent_entry, row_key
 from dynalloc_env import InputError, Market
@@ -57,6 +57,10 @@ class Entrant:
             return str(reason)
         return None
 
+    def notes(self, market: Market) -> list[str]:
+        assumed = self.agent.notes(market) if isinstance(self.agent, ModelAgent) else []
+        return [f"{self.label}: {'; '.join(assumed)}."] if assumed else []
+
     def users_module(self) -> Any:
         """Return the module of a user's own class or function, where the spec names one."""
         name = (self.spec or "").partition(":")[0]
@@ -64,17 +68,19 @@ class Entrant:
             return None
         return inspect.getmodule(users_code(name)) or sys.modules[name.rpartition(".")[0]]
 
-    def entry(self, fingerprinted: bool) -> dict[str, Any]:
-        fingerprint = self.fingerprint() if fingerprinted else None
+    def entry(self, market: Market, fingerprinted: bool) -> dict[str, Any]:
+        fingerprint = self.fingerprint(market) if fingerprinted else None
         return agent_entry(self.label, self.training_seed, self.needs, fingerprint)
 
-    def fingerprint(self) -> str:
+    def fingerprint(self, market: Market) -> str:
         """Return a text that changes when the agent's code, settings or weights do."""
         if (self.spec or "").partition(":")[0] in AGENTS:
             return f"built-in {self.spec}"
         if isinstance(self.agent, TrainedPolicy):
             return fingerprint(self.agent.weights)
-        return fingerprint(self.agent.model if isinstance(self.agent, ModelAgent) else self.agent)
+        return fingerprint(
+            self.agent.identity(market) if isinstance(self.agent, ModelAgent) else self.agent
+        )
 
     def set_aside(self) -> "Entrant":
         """Play a copy of the user's object, since playing would change its fingerprint."""
@@ -87,36 +93,47 @@ class Entrant:
 
 
 def enter(agents: Any) -> list[Entrant]:
-    """Take None for all built-in agents, one agent, a list of them, or a mapping from labels."""
+    """Take None for all built-in agents, one agent, a list of them, or a mapping from labels.
+
+    A list under one label is one method, trained with several seeds.
+    """
     if agents is None:
         agents = list(AGENTS)
     if isinstance(agents, Mapping):
-        return [_entrant(thing, str(label)) for label, thing in agents.items()]
+        return [e for label, thing in agents.items() for e in _entrants(thing, str(label))]
     if not isinstance(agents, list | tuple):
         agents = list(agents) if hasattr(agents, "__next__") else [agents]
     entrants, uses = [], Counter[str]()
     for thing in agents:
-        entrant = _entrant(thing, None)
-        uses[entrant.label] += 1
-        if uses[entrant.label] > 1 and entrant.spec is not None:
-            raise InputError(f"The agent {entrant.label!r} is given twice. Remove one.")
-        number = f" ({uses[entrant.label]})" if uses[entrant.label] > 1 else ""
-        entrants.append(replace(entrant, label=entrant.label + number))
+        if isinstance(thing, list | tuple):
+            raise InputError('A list of training runs needs a label: {"mine": [first, second]}.')
+        own = _entrants(thing, None)
+        label = own[0].label
+        uses[label] += 1
+        if uses[label] > 1 and own[0].spec is not None:
+            raise InputError(f"The agent {label!r} is given twice. Remove one.")
+        number = f" ({uses[label]})" if uses[label] > 1 else ""
+        entrants += [replace(entrant, label=label + number) for entrant in own]
     return entrants
 
 
-def _entrant(thing: Any, label: str | None) -> Entrant:
+def _entrants(thing: Any, label: str | None, spec: str | None = None) -> list[Entrant]:
     if isinstance(thing, str | os.PathLike):
-        return Entrant(label or str(thing), make_agent(thing), str(thing))
-    if inspect.isclass(thing):
-        raise InputError(f"{thing.__name__} is a class. Pass an agent, as in {thing.__name__}().")
-    name = getattr(thing, "name", None) or getattr(thing, "__name__", type(thing).__name__)
-    return Entrant(label or str(name), as_agent(thing))
+        return _entrants(named(thing), label or str(thing), str(thing))
+    if not isinstance(thing, list | tuple):
+        name = getattr(thing, "name", None) or getattr(thing, "__name__", type(thing).__name__)
+        return [Entrant(label or str(name), as_agent(thing), spec)]
+    runs = [entrant for run in thing for entrant in _entrants(run, label, spec)]
+    if not runs:
+        raise InputError(f"The list of {label!r} is empty. Give an agent for each training seed.")
+    return [replace(run, training_seed=place) for place, run in enumerate(runs)]
 
 
 def pickled(thing: Any, entrants: list[Entrant]) -> bytes:
     """Pickle for another machine, with the code of users' own agents inside."""
     modules = {e.users_module() or inspect.getmodule(type(e.agent)) for e in entrants}
+    for agent in (e.agent for e in entrants if isinstance(e.agent, ModelAgent)):
+        modules |= {inspect.getmodule(part) for part in (agent.model, agent.wrap, agent.vec_wrap)}
     own = [m for m in modules if m and is_users(m) and m.__name__ in sys.modules]
     for module in own:
         cloudpickle.register_pickle_by_value(module)

@@ -37,6 +37,9 @@ class Matchup:
         # place, so adding or renaming agents changes no figure.
         return play(entrant.fresh(), episode, derived_seed("agent", self.seed, number))
 
+    def _first_run(self, label: str) -> Entrant:
+        return next(entrant for entrant in self.entrants if entrant.label == label)
+
     def run(self, work: list[tuple[int, list[int]]], traced: bool) -> Harvest:
         """Play each listed episode with the entrants at the listed places."""
         warm_up()
@@ -66,7 +69,7 @@ class Matchup:
                         outcome.seconds,
                     )
                 )
-                if traced and number == 0:
+                if traced and number == 0 and entrant is self._first_run(entrant.label):
                     about = (self.label, entrant.label, self.scenario.market)
                     harvest.traces.append(trace_of(*about, outcome, best))
         return harvest

@@ -1,4 +1,4 @@
-"""Play one agent on one episode: through Gymnasium, or in compiled stretches."""
+"""Play one agent on one episode: by steps, through its wrappers, or in compiled stretches."""
 
 import time
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from baselines.agents.models.model_agent import ModelAgent
 from baselines.agents.pricing.rule import run_stretch
 from baselines.agents.pricing.stages import PricingAgent
 from baselines.evaluation.agent_factory import make_agent
@@ -63,6 +64,8 @@ class Outcome:
 
 def play(agent: Any, episode: Episode, seed: int) -> Outcome:
     agent.reset(episode.scenario.market, seed=seed)
+    if isinstance(agent, ModelAgent):
+        return through_wrappers(agent, episode)
     plain_pricing = getattr(agent.act, "__func__", None) is PricingAgent.act
     return (in_stretches if plain_pricing else step_by_step)(agent, episode)
 
@@ -85,6 +88,33 @@ def step_by_step(agent: Any, episode: Episode) -> Outcome:
         else:
             actions[j] = action
     return Outcome(episode.instance, actions, infeasible, seconds, prices)
+
+
+class _Recorder:
+    """One episode with an env's `reset` and `step`, which notes what is done in it."""
+
+    def __init__(self, episode: Episode) -> None:
+        self.instance, self._env = episode.instance, episode.env
+        self.actions = np.zeros(self.instance.n_customers + 1, np.int64)
+        self.steps, self.infeasible, self.seconds = 0, 0, 0.0
+
+    def reset(self) -> Any:
+        self._since = time.perf_counter()
+        return self._env.reset(options={"instance": self.instance})
+
+    def step(self, action: Any) -> Any:
+        self.seconds += time.perf_counter() - self._since
+        outcome = self._env.step(action)
+        self.actions[self.steps] = 0 if outcome[4]["infeasible"] else action
+        self.steps, self.infeasible = self.steps + 1, self.infeasible + outcome[4]["infeasible"]
+        self._since = time.perf_counter()
+        return outcome
+
+
+def through_wrappers(agent: ModelAgent, episode: Episode) -> Outcome:
+    """If a wrapper cuts the episode short, the customers who are left go unserved."""
+    agent.drive(record := _Recorder(episode))
+    return Outcome(episode.instance, record.actions[:-1], record.infeasible, record.seconds, [])
 
 
 def in_stretches(agent: PricingAgent, episode: Episode) -> Outcome:

@@ -36,8 +36,9 @@ def joined(folder: Path, asked: dict[str, Any]) -> dict[str, Any]:
             | {"episodes": max(entry["episodes"], old["seeds"].get(seed, entry)["episodes"])}
             for seed, entry in new["seeds"].items()
         }
+        notes = list(dict.fromkeys(new["notes"] + old["notes"]))
         both = {part: old[part] | new[part] for part in ("agents", "skipped")}
-        scenarios[label] = new | both | {"seeds": seeds}
+        scenarios[label] = new | both | {"seeds": seeds, "notes": notes}
     now = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
     runs = [*record["runs"], {"started": now, "versions": library_versions()}]
     return record | {"scenarios": scenarios, "runs": runs}
@@ -54,7 +55,10 @@ def _conflict(label: str, old: dict[str, Any], new: dict[str, Any] | None) -> st
             return f"with seed {seed}, a seed that this run does not have"
         if new["seeds"][seed]["fingerprint"] != entry["fingerprint"]:
             return f"of {label} from when it gave other episodes"
+    seeded = {e["agent"]: e["training_seed"] is not None for e in new["agents"].values()}
     for key, entry in old["agents"].items():
+        if seeded.get(entry["agent"]) == (entry["training_seed"] is None):
+            return f"of the agent {entry['agent']!r} from before it became, or ceased to be, a list"
         if new["agents"].get(key, entry)["fingerprint"] != entry["fingerprint"]:
             return f"of the agent {entry['agent']!r} from before its code or settings changed"
     return None

@@ -171,7 +171,8 @@ class Statistics:
         """Keep what one run asked for, of a folder that may hold more."""
         keep = np.zeros(len(self.rows), bool)
         for label, entry in record.items():
-            agents = self.rows["agent"].isin([e["agent"] for e in entry["agents"].values()])
+            runs = self.rows["training_seed"].astype("string").radd("#").fillna("")
+            agents = (self.rows["agent"].astype("string") + runs).isin(list(entry["agents"]))
             for seed, planned in entry["seeds"].items():
                 same = (self.rows["scenario"] == label) & (self.rows["seed"] == int(seed))
                 keep |= (same & agents & (self.rows["episode"] < planned["episodes"])).to_numpy()

@@ -1,8 +1,10 @@
 """Score policies on episodes that neither training nor evaluation uses."""
 
+from contextlib import suppress
+
 import numpy as np
 
-from baselines.agents.base import NotApplicable
+from baselines.agents.base import Agent, NotApplicable
 from baselines.agents.learned.policy import TrainedPolicy
 from baselines.evaluation.agent_factory import make_agent
 from baselines.evaluation.play import Episode, play
@@ -35,17 +37,18 @@ class Validation:
             seen, over = seen + 1, over | ended
         return float(quotient(batch.revenue, self._best, 1.0).mean())
 
+    def played_by(self, agent: Agent) -> float:
+        """Return the ratio of any agent, one episode at a time."""
+        revenues = [
+            play(agent, Episode(self._scenario, instance), number).revenue
+            for number, instance in enumerate(self._instances)
+        ]
+        return float(quotient(np.array(revenues), self._best, 1.0).mean())
+
     def baselines(self) -> dict[str, float]:
         """Return the ratios of a few OR agents on the same episodes."""
         levels = {}
         for name in _BASELINES:
-            agent = make_agent(name)
-            try:
-                revenues = [
-                    play(agent, Episode(self._scenario, instance), number).revenue
-                    for number, instance in enumerate(self._instances)
-                ]
-            except NotApplicable:
-                continue
-            levels[name] = float(quotient(np.array(revenues), self._best, 1.0).mean())
+            with suppress(NotApplicable):
+                levels[name] = self.played_by(make_agent(name))
         return levels

@@ -146,7 +146,7 @@ def _check_whole(matchups: list[Matchup], trainings: list[Training]) -> None:
         raise InputError("There is nothing to run. Add a [[scenario]], and an agent that applies.")
     cells = set()
     for matchup in matchups:
-        names = [e.label for e in matchup.entrants] + [training.name for training in trainings]
+        names = [*{e.label for e in matchup.entrants}] + [training.name for training in trainings]
         if len(set(names)) < len(names):
             raise InputError("Each [[train]] needs a name of its own, which no agent has.")
         if (matchup.label, matchup.seed) in cells:

@@ -21,8 +21,8 @@ class Batch:
         self._slots = np.zeros((size, kernels.SLOT_WIDTH), np.int64)
         self._ledger = np.zeros((size, 3, market.n_resources))
         self._capacities, self._opening = capacities, _opening_ledger(capacities)
-        self._units = np.append(1 / market.usage_scale, 1 / market.value_scale)
-        self._state = (self._slots, self._ledger, self.masks, self.revenue, self._units)
+        self._units = _units_of(market)[None]
+        self._state = (self._slots, self._ledger, self.masks, self.revenue)
         self._waiting = np.full(size, kernels.WAIT)
         self._parts, self._floats = [], 0
         for key, width in float_sizes(market).items():
@@ -35,6 +35,12 @@ class Batch:
         usual = instance.capacities is self._capacities
         self._ledger[slot] = self._opening if usual else _opening_ledger(instance.capacities)
 
+    def rescale(self, slot: int, market: Market) -> None:
+        """Observe a slot in the units of another market."""
+        if len(self._units) < self.size:
+            self._units = self._units.repeat(self.size, axis=0)
+        self._units[slot] = _units_of(market)
+
     def step(self, actions: Ints | None = None) -> tuple[Observation, Floats, Array, Array]:
         """Return observations, rewards, which episodes ended, and which actions were infeasible.
 
@@ -43,7 +49,7 @@ class Batch:
         floats = np.zeros(self._floats, np.float32)
         outcomes, rewards = np.zeros((2, self.size), bool), np.zeros(self.size)
         moves = self._waiting if actions is None else actions
-        kernels.advance(0, self.size, moves, *self._state, floats, outcomes, rewards)
+        kernels.advance(0, self.size, moves, *self._state, self._units, floats, outcomes, rewards)
         observation: Observation = {
             key: floats[part].reshape(self.size, -1) for key, part in self._parts
         }
@@ -57,7 +63,7 @@ class Batch:
         floats = observation["time"].base
         assert floats is not None
         unused = (np.empty((2, 0), bool), np.empty(0))  # a waiting slot has no outcome
-        kernels.advance(slot, slot + 1, self._waiting, *self._state, floats, *unused)
+        kernels.advance(slot, slot + 1, self._waiting, *self._state, self._units, floats, *unused)
         observation["action_mask"][slot] = self.masks[slot]
 
     def _point(self, slot: int, instance: Instance) -> None:
@@ -71,6 +77,10 @@ class Batch:
         self.__dict__.update(state)
         for slot, instance in self.instances.items():
             self._point(slot, instance)
+
+
+def _units_of(market: Market) -> Floats:
+    return np.append(1 / market.usage_scale, 1 / market.value_scale)
 
 
 def _opening_ledger(capacities: Floats) -> Floats:

@@ -105,7 +105,7 @@ def advance(
 
     ledger: (N, 3, m) what is left, its slack, and its share per unit.
     masks: (N, q + 1), updated in place.
-    units: (m + 1,) the factors that scale usage, and last that of values.
+    units: (1 or N, m + 1) the factors that scale usage, and last that of values.
     floats: zeros; time, capacity, value, usage and group of all slots, one after the other.
     outcomes: (2, N) whether the episode ended, and whether the action was infeasible.
     """
@@ -118,12 +118,14 @@ def advance(
     at_value = at_capacity + 4 * n * m
     at_usage = at_value + 4 * n * q
     at_group = at_usage + 4 * n * q * m
-    unit, value_unit = _floats(units.ctypes.data), units[m]
+    unit_stride = 8 * (m + 1) if len(units) > 1 else 0
     for e in range(first, stop):
         if e + _LOOKAHEAD < stop:
             _fetch_ahead(_longs(np.int64(table) + 8 * SLOT_WIDTH * (e + _LOOKAHEAD)), q, m, grouped)
         slot = _longs(np.int64(table) + 8 * SLOT_WIDTH * e)
         left = _floats(np.int64(books) + 24 * m * e)  # its slack is m further on, its share 2m
+        unit = _floats(np.int64(units.ctypes.data) + unit_stride * e)
+        value_unit = unit[m]
         mask = _bytes(np.int64(masks.ctypes.data) + (q + 1) * e)
         values, starts = _floats(slot[VALUES]), _longs(slot[STARTS])
         resources, amounts = _ints(slot[RESOURCES]), _floats(slot[AMOUNTS])

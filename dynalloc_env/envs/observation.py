@@ -4,6 +4,7 @@ import numpy as np
 from gymnasium import spaces
 
 from dynalloc_env.arrays import Array, Floats, Observation
+from dynalloc_env.errors import InputError
 from dynalloc_env.model.instance import Instance, entry_rows, replaced
 from dynalloc_env.model.market import Market, in_observation_units
 
@@ -58,3 +59,13 @@ def closing_observation(market: Market, shares: Array) -> Observation:
 def float_sizes(market: Market) -> dict[str, int]:
     q, m = market.n_options, market.n_resources
     return {"time": 1, "capacity": m, "value": q, "usage": q * m, "group": market.n_groups}
+
+
+def check_same_shapes(market: Market, other: Market) -> None:
+    """An env's spaces are fixed, so it can move only to a scenario that is observed alike."""
+    ours, theirs = float_sizes(market), float_sizes(other)
+    if ours != theirs:
+        raise InputError(
+            f"The scenario {other.name} is observed with the sizes {theirs}, but this env has "
+            f"{ours}. Choose one with as many resources, options and groups, or make another env."
+        )

@@ -1,27 +1,33 @@
 """DynAlloc-v0: one episode at a time, one customer a step."""
 
+import copy
 import operator
 from typing import Any
 
 import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
+from gymnasium.utils import seeding
 
 from dynalloc_env.arrays import Array, Observation
 from dynalloc_env.envs.observation import (
     capacity_shares,
+    check_same_shapes,
     closing_observation,
     customer_rows,
     observation_space,
 )
 from dynalloc_env.errors import InputError, unknown_name
 from dynalloc_env.model.capacity import share_per_unit, slack_of
-from dynalloc_env.model.instance import Instance, entry_rows, span
+from dynalloc_env.model.instance import Instance, entry_rows, span, take
 from dynalloc_env.model.market import market_for
+from dynalloc_env.parameters import check_count
 from dynalloc_env.scenarios.base import draw
+from dynalloc_env.scenarios.public import Public
 from dynalloc_env.scenarios.registry import make_scenario
 
 RENDER_MODES = ["ansi", "rgb_array"]
+RESET_OPTIONS = ("instance", "scenario")
 _BLOCK_CUSTOMERS = 256
 _BLOCK_FLOATS = 2**18
 
@@ -32,8 +38,10 @@ class DynAllocEnv(gymnasium.Env[Observation, Any]):
     `market` is what an agent may know. `instance` is the episode, future included: it is there
     for the hindsight LP, never for an agent.
 
+    `reset` takes the options "instance", for one episode, and "scenario", from then on.
+
     A NumPy call costs about as much as a whole step may, so observations are prepared for a block
-    of customers at once and handed out as rows, no two of which overlap.
+    of customers at once. Rows are handed out as copies: a view would lead to later customers.
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
@@ -52,7 +60,7 @@ class DynAllocEnv(gymnasium.Env[Observation, Any]):
         width = self._options * self.market.n_resources + self.market.n_groups
         self._block_size = max(1, min(_BLOCK_CUSTOMERS, _BLOCK_FLOATS // width))
         self._instance: Instance | None = None
-        self._running = False
+        self._running = self._switched = False
 
     @property
     def instance(self) -> Instance:
@@ -64,14 +72,21 @@ class DynAllocEnv(gymnasium.Env[Observation, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         super().reset(seed=seed)
-        for key in options or ():
-            if key != "instance":
-                raise unknown_name("reset option", key, ["instance"])
-        if options:
+        options = options or {}
+        for key in options:
+            if key not in RESET_OPTIONS:
+                raise unknown_name("reset option", key, RESET_OPTIONS)
+        scenario = self.scenario
+        if "scenario" in options:
+            scenario = make_scenario(options["scenario"])
+            check_same_shapes(self.market, scenario.market)
+        if "instance" in options:
             instance = options["instance"]
-            self.market = market_for(self.scenario.market, instance)
+            self.market = market_for(scenario.market, instance)
         else:
-            instance, self.market = draw(self.scenario, self.np_random), self.scenario.market
+            instance, self.market = draw(scenario, self.np_random), scenario.market
+        self._switched |= scenario is not self.scenario
+        self.scenario = scenario
         self._instance, self._running, self._revenue = instance, True, 0.0
         self._left: list[float] = instance.capacities.tolist()
         self._slack = slack_of(instance.capacities)
@@ -114,6 +129,25 @@ class DynAllocEnv(gymnasium.Env[Observation, Any]):
         mask: Array = self._masks[self._row].astype(bool)
         return mask
 
+    def fork(self, seed: int | None = None) -> "DynAllocEnv":
+        """Return an env in the same state, with the same customer waiting, but another future.
+
+        That future is drawn from what the market makes public, so a planner may search in it. A
+        plain copy would keep the true one. This env, and its generator, are left as they are.
+        """
+        if seed is not None:
+            check_count("seed", seed, 0)
+        place = self._block_start + self._row if self._running else self.instance.n_customers
+        twin, public = copy.copy(self), Public(self.market)
+        twin.scenario, twin.spec = public, None
+        twin._np_random, twin._np_random_seed = seeding.np_random(seed and int(seed))
+        twin._left, twin._shares = list(self._left), self._shares.copy()
+        seen = take(self.instance, np.arange(min(place + 1, self.instance.n_customers)))
+        waiting = place < seen.n_customers
+        twin._instance = public.continued(twin.np_random, seen) if waiting else seen
+        twin._load_block(place)
+        return twin
+
     def render(self) -> Any:
         if self.render_mode is None:
             return None
@@ -127,11 +161,11 @@ class DynAllocEnv(gymnasium.Env[Observation, Any]):
         if row >= self._block_length:
             return closing_observation(self.market, self._shares.copy())
         return {
-            "time": self._times[row],
+            "time": self._times[row].copy(),
             "capacity": self._shares.copy(),
-            "value": self._values[row],
-            "usage": self._usage[row],
-            "group": self._groups[row],
+            "value": self._values[row].copy(),
+            "usage": self._usage[row].copy(),
+            "group": self._groups[row].copy(),
             "action_mask": self._masks[row].copy(),
         }
 
@@ -142,8 +176,6 @@ class DynAllocEnv(gymnasium.Env[Observation, Any]):
         rows = customer_rows(self.market, self._block)
         self._times, self._values = rows["time"], rows["value"]
         self._usage, self._groups = rows["usage"], rows["group"]
-        # Users may write to what they were handed, so the reward comes from a copy.
-        self._rewards = self._values.copy()
         self._entry_rows = entry_rows(self._block)
         self._masks = np.ones((stop - start, self._options + 1), np.int8)
         self._update_masks()
@@ -168,4 +200,4 @@ class DynAllocEnv(gymnasium.Env[Observation, Any]):
         if scarce:
             self._update_masks()
         self._revenue += block.values.item(option_row)
-        return float(self._rewards.item(option_row))
+        return float(self._values.item(option_row))

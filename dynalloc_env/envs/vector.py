@@ -12,7 +12,7 @@ from gymnasium.vector.utils import batch_space
 from dynalloc_env.arrays import Array, Floats, Ints, Observation
 from dynalloc_env.envs.batch import Batch
 from dynalloc_env.envs.batch_kernels import WAIT
-from dynalloc_env.envs.observation import float_sizes, observation_space
+from dynalloc_env.envs.observation import check_same_shapes, float_sizes, observation_space
 from dynalloc_env.envs.single import RENDER_MODES
 from dynalloc_env.errors import InputError, unknown_name
 from dynalloc_env.limits import check_memory, episode_bytes
@@ -23,14 +23,16 @@ from dynalloc_env.scenarios.base import draw
 from dynalloc_env.scenarios.registry import make_scenario
 
 Step = tuple[Observation, Floats, Array, Array, dict[str, Any]]
-_MODES = {"nextstep": AutoresetMode.NEXT_STEP, "samestep": AutoresetMode.SAME_STEP}
+_MODES = {mode.value.lower(): mode for mode in AutoresetMode}
+_RESET_OPTIONS = ("instances", "reset_mask", "scenario")
 _BYTES_PER_SLOT = 4000  # a generator, and the Python objects of an instance
 
 
 class DynAllocVectorEnv(VectorEnv[Observation, Any, Array]):
     """After `reset(seed=s)`, env i plays what a single env plays after `reset(seed=s + i)`.
 
-    `reset` takes the options "instances", one per env, and "reset_mask".
+    `reset` takes the options "instances", one per env; "scenario", one for all or a list with one
+    per env, which holds from then on; and "reset_mask". None in a list leaves an env as it was.
     """
 
     def __init__(
@@ -39,6 +41,7 @@ class DynAllocVectorEnv(VectorEnv[Observation, Any, Array]):
         scenario: Any = "packing",
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
         **parameters: Any,
     ) -> None:
         check_count("num_envs", num_envs, 1)
@@ -47,12 +50,19 @@ class DynAllocVectorEnv(VectorEnv[Observation, Any, Array]):
         spelling = str(getattr(autoreset_mode, "value", autoreset_mode))
         mode = _MODES.get("".join(filter(str.isalpha, spelling)).lower())
         if mode is None:
-            raise unknown_name("autoreset_mode", spelling, ["NextStep", "SameStep"])
+            raise unknown_name("autoreset_mode", spelling, [mode.value for mode in AutoresetMode])
+        if max_episode_steps is not None:
+            check_count("max_episode_steps", max_episode_steps, 1)
+        self._step_limit, self._steps = max_episode_steps, np.zeros(num_envs, np.int64)
         self.metadata = {"render_modes": RENDER_MODES, "render_fps": 4, "autoreset_mode": mode}
-        self._same_step = mode is AutoresetMode.SAME_STEP
+        self._mode = mode
         self.num_envs, self.render_mode = num_envs, render_mode
         self.scenario = make_scenario(scenario, **parameters)
         self.market = self.scenario.market
+        self._scenarios, self._switched = [self.scenario] * num_envs, False
+        # By env: its scenario's market, and that of its episode, which may have other capacities.
+        self._markets = [(self.market, self.market)] * num_envs
+        self._market_changes = 0  # so that wrappers can tell when to look again
         self._check_memory()
         self.single_observation_space = observation_space(self.market)
         self.single_action_space = Discrete(self.market.n_options + 1)
@@ -75,20 +85,25 @@ class DynAllocVectorEnv(VectorEnv[Observation, Any, Array]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Observation, dict[str, Any]]:
-        options, n = options or {}, self.num_envs
+        options, n = dict(options or {}), self.num_envs
+        if not isinstance(scenario := options.get("scenario"), list | tuple):
+            options["scenario"] = [None if scenario is None else make_scenario(scenario)] * n
         for key, value in options.items():
-            if key not in ("instances", "reset_mask"):
-                raise unknown_name("reset option", key, ["instances", "reset_mask"])
+            if key not in _RESET_OPTIONS:
+                raise unknown_name("reset option", key, _RESET_OPTIONS)
             if not hasattr(value, "__len__") or len(value) != n:
                 raise InputError(f"The reset option {key!r} needs one entry for each of {n} envs.")
-        for instance in options.get("instances", ()):
-            market_for(self.market, instance)
         chosen = np.flatnonzero(options.get("reset_mask", np.ones(n))).tolist()
         if len(chosen) < n:
             self._check_begun()
+        given = options["scenario"]
+        self._switch({slot: given[slot] for slot in chosen if given[slot] is not None})
+        instances = options.get("instances", [None] * n)
+        for slot in (slot for slot in chosen if instances[slot] is not None):
+            market_for(self._scenarios[slot].market, instances[slot])
         self._seed(seed, chosen)
         for slot in chosen:
-            self._begin(slot, options["instances"][slot] if "instances" in options else None)
+            self._begin(slot, instances[slot])
         self._ended = sorted(set(self._ended) - set(chosen))
         observation, _, _, infeasible = self._batch.step()
         return observation, self._infos(infeasible)
@@ -96,15 +111,24 @@ class DynAllocVectorEnv(VectorEnv[Observation, Any, Array]):
     def step(self, actions: Any) -> Step:
         self._check_begun()
         moves = self._checked(actions)
+        if self._ended and self._mode is AutoresetMode.DISABLED:
+            raise ResetNeeded(
+                f"The episodes of envs {self._ended} are over. Call "
+                "reset(options={'reset_mask': terminated | truncated}) first."
+            )
         for slot in self._ended:
             self._begin(slot)
             moves[slot] = WAIT
         observation, rewards, terminated, infeasible = self._batch.step(moves)
-        infos = self._infos(infeasible)
-        self._ended = terminated.nonzero()[0].tolist()
-        if self._same_step and self._ended:
-            infos = self._restart(observation, terminated, infos)
-        return observation, rewards, terminated, np.zeros(self.num_envs, bool), infos
+        infos, over, truncated = self._infos(infeasible), terminated, np.zeros(self.num_envs, bool)
+        if self._step_limit:
+            self._steps += moves != WAIT
+            truncated = self._steps >= self._step_limit
+            over = terminated | truncated
+        self._ended = over.nonzero()[0].tolist()
+        if self._ended and self._mode is AutoresetMode.SAME_STEP:
+            infos = self._restart(observation, over, infos)
+        return observation, rewards, terminated, truncated, infos
 
     def action_masks(self) -> Array:
         """Return (num_envs, q + 1) booleans: reject, and each option that fits."""
@@ -118,12 +142,14 @@ class DynAllocVectorEnv(VectorEnv[Observation, Any, Array]):
 
         masks, (seen, *_) = self.action_masks(), self._batch.step()
         return tuple(
-            render(self.render_mode, self.market, row_of(seen, slot), masks[slot], revenue)
+            render(
+                self.render_mode, self._markets[slot][1], row_of(seen, slot), masks[slot], revenue
+            )
             for slot, revenue in enumerate(self._batch.revenue.tolist())
         )
 
     def _restart(
-        self, observation: Observation, terminated: Array, infos: dict[str, Any]
+        self, observation: Observation, over: Array, infos: dict[str, Any]
     ) -> dict[str, Any]:
         finals = np.full(self.num_envs, None, object)
         for slot in self._ended:
@@ -131,13 +157,32 @@ class DynAllocVectorEnv(VectorEnv[Observation, Any, Array]):
             self._begin(slot)
             self._batch.observe_again(slot, observation)
         self._ended = []
-        fresh = self._infos(infos["infeasible"] & ~terminated)
-        infos["_revenue"], infos["_infeasible"] = terminated.copy(), terminated.copy()
-        masks = {"_final_obs": terminated.copy(), "_final_info": terminated.copy()}
+        fresh = self._infos(infos["infeasible"] & ~over)
+        infos["_revenue"], infos["_infeasible"] = over.copy(), over.copy()
+        masks = {"_final_obs": over.copy(), "_final_info": over.copy()}
         return {**fresh, "final_obs": finals, "final_info": infos, **masks}
 
+    def _switch(self, scenarios: dict[int, Any]) -> None:
+        """Have these envs draw their next episodes from other scenarios."""
+        made = {slot: make_scenario(scenario) for slot, scenario in scenarios.items()}
+        for scenario in made.values():
+            check_same_shapes(self.market, scenario.market)
+        for slot, scenario in made.items():
+            self._switched |= scenario is not self._scenarios[slot]
+            self._scenarios[slot] = scenario
+        self.scenario, self.market = self._scenarios[0], self._scenarios[0].market
+
     def _begin(self, slot: int, instance: Instance | None = None) -> None:
-        self._batch.begin(slot, instance or draw(self.scenario, self._rngs[slot]))
+        scenario, (usual, market) = self._scenarios[slot], self._markets[slot]
+        now = scenario.market if instance is None else market_for(scenario.market, instance)
+        if now is not market:
+            self._markets[slot] = (scenario.market, now)
+            self._market_changes += 1
+            if scenario.market is not usual:
+                self._batch.rescale(slot, now)
+        if self._step_limit:
+            self._steps[slot] = 0
+        self._batch.begin(slot, instance or draw(scenario, self._rngs[slot]))
 
     def _infos(self, infeasible: Array) -> dict[str, Any]:
         return {

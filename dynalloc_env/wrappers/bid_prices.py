@@ -3,13 +3,14 @@
 Every episode has exactly `periods` steps, so its length tells nothing about the customers.
 """
 
+from functools import partial
 from typing import Any
 
 import gymnasium
 import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
-from gymnasium.vector import VectorEnv
+from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
@@ -17,24 +18,32 @@ from dynalloc_env.arrays import Array, Floats, Observation, quotient
 from dynalloc_env.errors import InputError
 from dynalloc_env.model.market import Market
 from dynalloc_env.parameters import check_count
-from dynalloc_env.wrappers.access import MaskedVectorWrapper, market_of, parts_of, per_resource
-from dynalloc_env.wrappers.pacing import pacing_space, profile_for
+from dynalloc_env.wrappers.access import (
+    Group,
+    MaskedVectorWrapper,
+    PerMarket,
+    market_of,
+    parts_of,
+    per_resource,
+    usual_market,
+)
+from dynalloc_env.wrappers.pacing import features_by_group, pacing_space, profiles_for
 from dynalloc_env.wrappers.profile import DemandProfile
 
 _HEADROOM = 2.0
+_RUNNING = ("revenue", "infeasible")  # infos that every period repeats
 
 
 class _Periods:
     """The rules that both wrappers share, for N episodes."""
 
     def __init__(
-        self, market: Market, periods: int, max_price: Any, profile: DemandProfile | None
+        self, env: Any, periods: int, max_price: Any, profile: DemandProfile | None
     ) -> None:
         check_count("periods", periods, 1)
-        self.count, self.done = periods, periods
-        self._profile = profile_for(market, profile)
-        ceiling = _usual_ceiling(market) if max_price is None else max_price
-        self.max_price = per_resource("max_price", ceiling, market)
+        self.count, self.done, market = periods, periods, usual_market(env)
+        self._profiles = profiles_for(env, profile)
+        self.ceilings = PerMarket(partial(_ceiling, max_price), 2 * getattr(env, "num_envs", 1))
         m = market.n_resources
         self.action_space = spaces.Box(-1.0, 1.0, (m,), np.float32)
         shares = {"time": 1, "capacity": m}
@@ -43,28 +52,28 @@ class _Periods:
             | {"pacing": pacing_space(market)}
         )
 
-    def begin(self, action: Any, shape: tuple[int, ...]) -> tuple[Floats, float]:
+    def begin(self, action: Any, ceilings: Floats) -> tuple[Floats, float]:
         """Return the prices that the action stands for, and when the period ends."""
         if self.done == self.count:
             raise ResetNeeded("The episode is over, or has not begun. Call reset() first.")
-        levels = np.asarray(action, np.float64)
+        levels, shape = np.asarray(action, np.float64), ceilings.shape
         if levels.shape != shape or not (np.abs(levels) <= 1 + 1e-6).all():
             raise InputError(f"The action must have shape {shape}, and lie between -1 and 1.")
         self.done += 1
         end = np.inf if self.done == self.count else self.done / self.count
-        return np.maximum(levels + 1, 0) / 2 * self.max_price, end
+        return np.maximum(levels + 1, 0) / 2 * ceilings, end
 
-    def observe(self, seen: Array, shares: Array, capacities: Floats) -> Observation:
+    def observe(self, seen: Array, shares: Array, groups: list[Group]) -> Observation:
         time = np.full(len(seen), self.done / self.count, np.float32)
-        pacing = self._profile.features(time, seen, shares, capacities)
+        pacing = features_by_group(self._profiles, groups, time, seen, shares)
         return {"time": time[:, None], "capacity": shares.copy(), "pacing": pacing}
 
 
-def _usual_ceiling(market: Market) -> float:
-    """Twice the history's value per unit of usage, or 1."""
-    if market.history is None:
-        return 1.0
-    return _HEADROOM * float(quotient(market.history.values.sum(), market.history.amounts.sum(), 1))
+def _ceiling(given: Any, market: Market) -> Floats:
+    """By default twice the history's value per unit of usage, or 1."""
+    if given is None and (past := market.history):
+        given = _HEADROOM * float(quotient(past.values.sum(), past.amounts.sum(), 1))
+    return per_resource("max_price", 1.0 if given is None else given, market)
 
 
 def _best_actions(seen: Observation, prices: Floats) -> Array:
@@ -96,30 +105,45 @@ class BidPriceActions(
         )
         gymnasium.Wrapper.__init__(self, env)
         parts_of(env.observation_space, "time", "capacity", "value", "usage", "action_mask")
-        self._periods = _Periods(market_of(env), periods, max_price, profile)
-        self.max_price = self._periods.max_price
+        self._periods = _Periods(env, periods, max_price, profile)
+        self.max_price = self._periods.ceilings(usual_market(env))
         self.action_space = self._periods.action_space
         self.observation_space = self._periods.observation_space
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        self._next, self._info = self.env.reset(seed=seed, options=options)
+        self._next, info = self.env.reset(seed=seed, options=options)
         self._periods.done, self._seen, self._over = 0, 0, False
-        return self._observe(), dict(self._info)
+        self.max_price = self._periods.ceilings(usual_market(self))
+        self._running = {key: info[key] for key in _RUNNING if key in info}
+        return self._observe(), info
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        prices, end = self._periods.begin(action, self.max_price.shape)
-        total = 0.0
-        while not self._over and self._next["time"].item() < end:
+        prices, end = self._periods.begin(action, self.max_price)
+        total, cut, infos = 0.0, False, dict[str, Any]()
+        while not (self._over or cut) and self._next["time"].item() < end:
             choice = _best_actions(self._next, prices)
-            self._next, reward, self._over, _, self._info = self.env.step(choice)
-            total, self._seen = total + float(reward), self._seen + 1
-        return self._observe(), total, end == np.inf, False, dict(self._info)
+            self._next, reward, self._over, truncated, self._last = self.env.step(choice)
+            total, self._seen, cut = (
+                total + float(reward),
+                self._seen + 1,
+                truncated and not self._over,
+            )
+            self._running = {key: self._last[key] for key in self._running}
+            infos |= {} if self._over else self._last
+        # What is said at the last customer, such as "episode", belongs to the last period.
+        ended = end == np.inf and not cut
+        infos |= self._last if ended else self._running
+        observation = self._observe()
+        if cut:
+            self._periods.done = self._periods.count
+        return observation, total, ended, cut, infos
 
     def _observe(self) -> Observation:
         seen, shares = np.array([self._seen]), self._next["capacity"][None]
-        rows = self._periods.observe(seen, shares, market_of(self).capacities)
+        group = Group(slice(None), usual_market(self), market_of(self).capacities)
+        rows = self._periods.observe(seen, shares, [group])
         return {key: row[0] for key, row in rows.items()}
 
 
@@ -136,9 +160,16 @@ class VectorBidPriceActions(MaskedVectorWrapper):
         super().__init__(env)
         if env is not env.unwrapped:
             raise InputError("Apply VectorBidPriceActions first, and other wrappers around it.")
-        self._core: Any = env
-        self._periods = _Periods(self._market, periods, max_price, profile)
-        self.max_price = self._periods.max_price
+        if self._core._step_limit:
+            raise InputError(
+                "max_episode_steps counts customers, but with bid-price actions all envs move "
+                "together. Leave it out: every episode has `periods` steps."
+            )
+        self._periods = _Periods(env, periods, max_price, profile)
+        self.max_price = self._periods.ceilings(self._market)
+        self._single = partial(
+            BidPriceActions, periods=periods, max_price=max_price, profile=profile
+        )
         self.single_action_space = self._periods.action_space
         self.single_observation_space = self._periods.observation_space
         self.action_space = batch_space(self.single_action_space, env.num_envs)
@@ -151,6 +182,9 @@ class VectorBidPriceActions(MaskedVectorWrapper):
         self._next, infos = self.env.reset(seed=seed, options=options)
         self._periods.done, self._finished = 0, False
         self._seen, self._over = np.zeros(self.num_envs), np.zeros(self.num_envs, bool)
+        self._ceilings = np.empty((self.num_envs, len(self.max_price)))
+        for slots, market, _ in self._groups():
+            self._ceilings[slots] = self.max_price = self._periods.ceilings(market)
         return self._observe(), infos
 
     def step(self, actions: Any) -> Any:
@@ -159,10 +193,10 @@ class VectorBidPriceActions(MaskedVectorWrapper):
 
         n = self.num_envs
         totals, nobody = np.zeros(n), np.zeros(n, bool)
-        if self._finished:
+        if self._finished and self.metadata["autoreset_mode"] is AutoresetMode.NEXT_STEP:
             observation, infos = self.reset()
             return observation, totals, nobody, nobody.copy(), infos
-        prices, end = self._periods.begin(actions, (n, len(self.max_price)))
+        prices, end = self._periods.begin(actions, self._ceilings)
         while (due := ~self._over & (self._next["time"][:, 0] < np.float64(end))).any():
             moves = np.where(due, _best_actions(self._next, prices), WAIT)
             self._next, rewards, ended, _ = self._core._batch.step(moves)
@@ -178,4 +212,4 @@ class VectorBidPriceActions(MaskedVectorWrapper):
         return observation, totals, terminated, nobody, infos
 
     def _observe(self) -> Observation:
-        return self._periods.observe(self._seen, self._next["capacity"], self._market.capacities)
+        return self._periods.observe(self._seen, self._next["capacity"], self._groups())

@@ -4,6 +4,7 @@ An episode's shaped return is its revenue less prices · capacities, a constant,
 best policy is unchanged. But the cost of using capacity shows at once, not hundreds of steps later.
 """
 
+from functools import partial
 from typing import Any
 
 import gymnasium
@@ -15,10 +16,17 @@ from dynalloc_env.arrays import Array, Floats, Observation
 from dynalloc_env.errors import InputError
 from dynalloc_env.lp.solve import solve_lp
 from dynalloc_env.model.market import Market
-from dynalloc_env.wrappers.access import MaskedVectorWrapper, market_of, parts_of, per_resource
+from dynalloc_env.wrappers.access import (
+    MaskedVectorWrapper,
+    PerMarket,
+    market_of,
+    parts_of,
+    per_resource,
+    usual_market,
+)
 
 
-def _prices_for(market: Market, given: ArrayLike | None) -> Floats:
+def _prices_for(given: ArrayLike | None, market: Market) -> Floats:
     if given is not None:
         return per_resource("prices", given, market)
     if market.history is None:
@@ -52,12 +60,16 @@ class ShapedReward(
         gymnasium.utils.RecordConstructorArgs.__init__(self, prices=prices, centred=centred)
         gymnasium.Wrapper.__init__(self, env)
         parts_of(env.observation_space, "capacity", *(["value", "usage"] if centred else []))
-        self.prices, self._centred = _prices_for(market_of(env), prices), centred
+        self._prices = PerMarket(partial(_prices_for, prices))
+        self._market = usual_market(env)
+        self.prices, self._centred = self._prices(self._market), centred
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
+        if (market := usual_market(self)) is not self._market:
+            self._market, self.prices = market, self._prices(market)
         self._worth = self.prices * market_of(self).capacities
         self._note(observation)
         return observation, info
@@ -82,8 +94,8 @@ class VectorShapedReward(MaskedVectorWrapper):
     ) -> None:
         super().__init__(env)
         parts_of(env.single_observation_space, "capacity", *(["value", "usage"] if centred else []))
-        self.prices, self._centred = _prices_for(self._market, prices), centred
-        self._worth = self.prices * self._market.capacities
+        self._prices = PerMarket(partial(_prices_for, prices), 2 * env.num_envs)
+        self.prices, self._centred = self._prices(self._market), centred
         self._ended: Array = np.zeros(env.num_envs, bool)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
@@ -94,14 +106,26 @@ class VectorShapedReward(MaskedVectorWrapper):
         return observation, infos
 
     def step(self, actions: Any) -> Any:
+        groups = self._groups()
         observation, rewards, terminated, truncated, infos = self.env.step(actions)
         charge = self._held + self._luck
         self._note(observation)
-        shaped = rewards - charge + self._held * ~terminated
+        held = self._held * ~terminated
+        if truncated.any():  # what a cut episode still holds is in its last observation
+            for slot, (_, market, capacities) in self._finals(groups, infos):
+                worth = self._prices(market) * capacities * ~terminated[slot]
+                held[slot] = infos["final_obs"][slot]["capacity"] @ worth
+        shaped = rewards - charge + held
         shaped[self._ended] = 0.0  # that step only began the next episode
-        self._ended = terminated & (not self._same_step)
+        self._ended = (terminated | truncated) & (not self._same_step)
         return observation, shaped, terminated, truncated, infos
 
-    def _note(self, observation: Observation) -> None:
-        self._held = observation["capacity"] @ self._worth
-        self._luck = _surplus(observation, self.prices) if self._centred else 0.0
+    def _note(self, rows: Observation) -> None:
+        self._held, self._luck = np.empty(self.num_envs), np.zeros(self.num_envs)
+        for at, market, capacities in self._groups():
+            self.prices = self._prices(market)
+            self._held[at] = rows["capacity"][at] @ (self.prices * capacities)
+            if self._centred:
+                self._luck[at] = _surplus(
+                    {key: rows[key][at] for key in ("value", "usage")}, self.prices
+                )

@@ -21,7 +21,10 @@ LAYERS = [
     ),
     "baselines",
     "baselines.agents",
-    *(f"baselines.agents.{part}" for part in ("pricing", "demand", "paper", "rivals", "learned")),
+    *(
+        f"baselines.agents.{part}"
+        for part in ("pricing", "demand", "paper", "rivals", "learned", "models")
+    ),
     *(f"baselines.{part}" for part in ("results", "report", "evaluation", "rl", "sweeps", "cli")),
 ]
 # These join the parts on purpose: entry points, and the way from a path to its reader.

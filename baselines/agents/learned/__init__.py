@@ -1,1 +1,1 @@
-"""Saved and shipped policies, and users' own models."""
+"""Saved and shipped policies, which run without PyTorch."""

@@ -1,0 +1,1 @@
+"""Users' own models, played through the wrappers that they were trained with."""

@@ -1,0 +1,67 @@
+"""Episodes drawn from what a market makes public, for those who must not see the true ones."""
+
+import numpy as np
+
+from dynalloc_env.arrays import frozen
+from dynalloc_env.model.arrivals import Arrivals
+from dynalloc_env.model.instance import Instance, in_time_order, replaced, span, stacked, take
+from dynalloc_env.model.market import Market
+from dynalloc_env.scenarios.base import Origin, Scenario
+
+_VOLUME_PRIOR = 12.0  # customers: a gamma prior with the 30% spread of the generated scenarios
+
+
+class Public(Scenario):
+    """Draws from the forecast; failing that from the history; failing that from those seen."""
+
+    _trusted = True
+
+    def __init__(self, market: Market) -> None:
+        self.market, self.origin = market, Origin()
+        self.capacities = frozen(market.capacities * market.usage_scale)
+
+    def sample(self, rng: np.random.Generator) -> Instance:
+        shape = (0, self.market.n_options)
+        usage = np.zeros((*shape, self.market.n_resources))
+        return self.continued(
+            rng, Instance.from_arrays([], np.zeros(shape), usage, self.capacities)
+        )
+
+    def continued(self, rng: np.random.Generator, seen: Instance) -> Instance:
+        """Return `seen`, and after them a draw of the rest of the episode."""
+        market, now = self.market, seen.times.max(initial=-1.0)
+        if forecast := market.forecast:
+            periods, products = forecast.requests(
+                rng, forecast.period_at(now) + 1 if now >= 0 else 0
+            )
+            times = (periods + 0.5) / len(forecast.probabilities)
+            later = self._in_user_units(take(forecast.products, products, times))
+        elif past := market.history:
+            # Of those who came just now, half are taken to be still ahead.
+            ahead = (np.sign(past.times - now) + 1) / 2
+            usual = (1 - ahead).sum() / market.history_horizons
+            level = rng.gamma(_VOLUME_PRIOR + seen.n_customers) / (_VOLUME_PRIOR + usual)
+            copies = rng.poisson(ahead * level / market.history_horizons)
+            later = self._in_user_units(
+                take(past, rng.permutation(np.repeat(np.arange(len(copies)), copies)))
+            )
+        else:
+            later = self._like(seen, rng)
+        return stacked([seen, in_time_order(later)])
+
+    def _like(self, seen: Instance, rng: np.random.Generator) -> Instance:
+        if not seen.n_customers:
+            return span(seen, 0, 0)
+        arrivals, now = self.market.arrivals or Arrivals(), seen.times[-1]
+        # One customer says little of the rate, and a time of 0 would make it endless.
+        arrived = max(float(arrivals.cdf(now)), 0.01)
+        count = rng.poisson(rng.gamma(seen.n_customers) * (1 - arrived) / arrived)
+        times = np.maximum(arrivals.ppf(rng.uniform(arrived, 1, count)), now)
+        return take(seen, rng.integers(seen.n_customers, size=count), times)
+
+    def _in_user_units(self, customers: Instance) -> Instance:
+        return replaced(
+            customers,
+            values=np.minimum(customers.values, 1) * self.market.value_scale,
+            amounts=np.minimum(customers.amounts, 1) * self.market.usage_scale[customers.resources],
+        )
