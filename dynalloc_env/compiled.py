@@ -1,6 +1,8 @@
 """The decorators for Numba kernels. Only modules that are imported on first use may use them."""
 
+import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -11,9 +13,27 @@ F = TypeVar("F", bound=Callable[..., Any])
 def compiled(function: F) -> F:
     """Compile on first call, cached beside the source or else in the user's cache folder."""
     try:
-        return cast(F, numba.njit(cache=True, error_model="numpy")(function))
+        kernel = numba.njit(cache=True, error_model="numpy")(function)
     except RuntimeError:  # neither place is writable
         return cast(F, numba.njit(error_model="numpy")(function))
+    # Numba looks only at the kernel's own file, but bakes in helpers and constants from others.
+    index = getattr(getattr(kernel, "_cache", None), "_cache_file", None)
+    if index is not None:
+        index._source_stamp = (index._source_stamp, _borrowed(function.__globals__))
+    return cast(F, kernel)
+
+
+def _borrowed(names: dict[str, Any]) -> str:
+    """Digest a module's numeric constants, and the files whose kernels it has imported."""
+    digest = hashlib.sha256()
+    for name, thing in names.items():
+        if isinstance(thing, int | float) and name.lstrip("_").isupper():
+            digest.update(repr(thing).encode())
+        elif isinstance(thing, numba.core.dispatcher.Dispatcher):
+            theirs = thing.py_func.__globals__
+            if theirs is not names:
+                digest.update(Path(theirs["__file__"]).read_bytes() + _borrowed(theirs).encode())
+    return digest.hexdigest()
 
 
 def inlined(function: F) -> F:

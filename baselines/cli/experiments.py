@@ -78,6 +78,8 @@ def train(scenario: str, parameters: dict[str, str], **options: Any) -> None:
         f"{policy.metadata['validation_ratio']:.4f}, in {options['out']}.\n"
         f"Evaluate it with: dynalloc compare SCENARIO --agent {options['out']}"
     )
+    if resumed := policy.metadata["resumed_at"]:
+        say(f"It was resumed at step(s) {resumed}, so it differs from an uncut run with this seed.")
 
 
 @click.command()

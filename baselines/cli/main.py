@@ -1,5 +1,6 @@
 """The entry point, which turns errors into messages and exit statuses."""
 
+import errno
 import io
 import sys
 import warnings
@@ -49,11 +50,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except WorkerLost as error:
             return _stop(FAILED, f"Error: {error}")
         except OSError as error:
-            return _stop(
-                FAILED,
-                f"Error: {error}. Free some space or check the folder's permissions, and run the "
-                "command again: what was finished is kept.",
-            )
+            full = error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
+            remedy = "Free some space" if full else "Check the path and its permissions"
+            again = "and run the command again: what was finished is kept."
+            return _stop(FAILED, f"Error: {error}. {remedy}, {again}")
 
 
 def _stop(status: int, message: str) -> int:

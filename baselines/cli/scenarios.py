@@ -14,6 +14,8 @@ from dynalloc_env import make_scenario
 from dynalloc_env.parameters import keyword_parameters
 from dynalloc_env.text import quantity
 
+_SHOWN_PRICES = 20
+
 
 def _matchup(scenario: str, parameters: dict[str, str], episodes: int | None, seed: int) -> Any:
     from baselines.evaluation.matchup import match
@@ -44,12 +46,18 @@ def hindsight(as_json: bool, integer: bool, time_limit: float, solver: str, **wh
         return
     best = found["hindsight"]
     spread = f" ± {quantity(best['ci'][1] - best['mean'])} (95%)" if best["ci"] else ""
+    whole = "integer optimum" if best["optimal"] else "best integer value found in the time limit"
+    prices = best["prices"]
+    many = len(prices) > _SHOWN_PRICES
+    shown = sorted(prices, key=lambda name: -prices[name])[:_SHOWN_PRICES] if many else prices
     lines = [
         f"{matchup.label}: {matchup.episodes:,} episode(s)",
-        f"{'integer optimum' if integer else 'hindsight LP'}: {quantity(best['mean'])}{spread}",
+        f"{whole if integer else 'hindsight LP'}: {quantity(best['mean'])}{spread}",
         f"largest gap to the bound: {best['gap']:.2g}",
-        "mean LP prices:",
-        *(f"  {name}: {quantity(price)}" for name, price in best["prices"].items()),
+        "mean LP prices"
+        + f", the {len(shown)} dearest of {len(prices):,} (--json has all)" * many
+        + ":",
+        *(f"  {name}: {quantity(prices[name])}" for name in shown),
     ]
     say("\n".join([*lines, *found["notes"]]))
 

@@ -122,7 +122,7 @@ def users_code(name: str) -> Any:
     importlib.invalidate_caches()
     try:
         module = importlib.import_module(module_name)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise InputError(
             f"Agent {name!r}: importing {module_name} failed with {type(error).__name__}: {error}. "
             "Mend it, and keep it in the working folder or on PYTHONPATH."

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from baselines.evaluation.entrants import explained
 from baselines.evaluation.matchup import Matchup
 from baselines.evaluation.play import Outcome
 from baselines.files import replacing
 from baselines.results.folder import csv_lines
 from dynalloc_env import Market
+from dynalloc_env.errors import warn
 from dynalloc_env.model.market import in_user_units
 
 DECISIONS, PRICES = "decisions.csv", "prices.csv"
@@ -31,8 +33,14 @@ def write_decisions(matchup: Matchup, failed: set[str], folder: Path) -> None:
             known = horizons and (scenario.n_episodes or len(horizons) == 1)
             horizon = horizons[number % len(horizons)] if known else (0.0, 1.0)
             times = [_time_at(share, *horizon) for share in episode.instance.times.tolist()]
-            for entrant in (e for e in matchup.entrants if e.label not in failed):
-                outcome = matchup.outcome(entrant, episode, number)
+            for entrant in (e for e in matchup.entrants if e.label not in failed and not e.fault):
+                try:
+                    outcome = matchup.outcome(entrant, episode, number)
+                except (Exception, SystemExit) as error:
+                    warn(
+                        f"{DECISIONS} lacks {entrant.label} in episode {number}: {explained(error)}"
+                    )
+                    continue
                 head = (entrant.key, name or number)
                 rows = _decision_rows(outcome, times, customers, options)
                 decisions.write(csv_lines((*head, *row) for row in rows))
@@ -66,6 +74,6 @@ def _price_rows(outcome: Outcome, times: list[Any], market: Market) -> Iterator[
     for customer, held in outcome.prices:
         if held is not None and np.shape(held) == last.shape:
             now = in_user_units(market, held)
-            for i in np.flatnonzero(now != last):
+            for i in np.flatnonzero((now != last) & ~np.isnan(now)):
                 yield times[customer], market.resource_names[i], now.item(i)
             last = now

@@ -5,8 +5,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy.special import kolmogorov
 
 from baselines.evaluation.matchup import Matchup, settings_of
+from dynalloc_env import Instance
+from dynalloc_env.model.arrivals import from_past_times
+
+_NEGLIGIBLE_GAP = 0.05
 
 
 def describe(matchups: Sequence[Matchup], fingerprints: bool) -> dict[str, Any]:
@@ -21,7 +26,7 @@ def describe(matchups: Sequence[Matchup], fingerprints: bool) -> dict[str, Any]:
                 "name": market.name,
                 "settings": settings_of(matchup.scenario),
                 "checksums": origin.checksums,
-                "notes": [*origin.notes, *dict.fromkeys(assumed)],
+                "notes": [*origin.notes, *_unlike_its_history(matchup), *dict.fromkeys(assumed)],
                 "seeds": {},
                 "agents": {e.key: e.entry(market, fingerprints) for e in matchup.entrants},
                 "skipped": matchup.skipped,
@@ -43,3 +48,34 @@ def _fingerprint_of(matchup: Matchup) -> str:
             # Rounded, since the last bits of exp and log differ between processors.
             digest.update(array.astype(np.float32).tobytes())
     return digest.hexdigest()
+
+
+def _unlike_its_history(matchup: Matchup) -> list[str]:
+    """Only for recorded customers: a generated episode may differ by chance or on purpose."""
+    market = matchup.scenario.market
+    if not (matchup.scenario.origin.inputs.get("history") and market.history):
+        return []
+    found = against_history(matchup.episode(0)[0].instance, market.history, market.history_horizons)
+    if found is None or found["alike"]:
+        return []
+    return [
+        "Warning: arrivals do NOT look like the history's: the shares arrived differ by up to "
+        f"{found['largest_gap']:.0%}, which misleads the agents that go by them. Check the times, "
+        "and start and end."
+    ]
+
+
+def against_history(now: Instance, past: Instance | None, horizons: float) -> dict[str, Any] | None:
+    """Compare arrival times by the two-sample Kolmogorov-Smirnov test."""
+    if past is None or now.n_customers == 0:
+        return None
+    times = np.union1d(now.times, past.times)
+    gaps = np.abs(from_past_times(now.times).cdf(times) - from_past_times(past.times).cdf(times))
+    size = 1 / (1 / now.n_customers + 1 / past.n_customers)
+    p_value = float(kolmogorov(gaps.max() * np.sqrt(size)))
+    return {
+        "customers_per_horizon": past.n_customers / horizons,
+        "largest_gap": float(gaps.max()),
+        "p_value": p_value,
+        "alike": bool(p_value > 0.01 or gaps.max() < _NEGLIGIBLE_GAP),
+    }

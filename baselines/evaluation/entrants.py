@@ -4,6 +4,7 @@ import copy
 import inspect
 import os
 import sys
+import traceback
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -28,6 +29,7 @@ class Entrant:
     agent: Any
     spec: str | None = None  # None for an object given from Python
     training_seed: int | None = None  # several entrants may share a label and differ in this
+    fault: str | None = None  # why it cannot play at all, which fails it in every episode
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "label", printable(self.label))  # a stored row is one line
@@ -42,10 +44,12 @@ class Entrant:
             return tuple(getattr(self.agent.function, "needs", ()))
         return tuple(getattr(self.agent, "needs", ("undeclared",)))
 
+    def broken(self, fault: str) -> "Entrant":
+        return replace(self, agent=None, spec=None, fault=fault)
+
     def fresh(self) -> Any:
         """What we built, we copy, so that no episode can depend on the ones played before it."""
-        shared = self.spec is None or isinstance(self.agent, ModelAgent)
-        return self.agent if shared else copy.deepcopy(self.agent)
+        return self.agent if self.spec is None else self.set_aside().agent
 
     def why_not(self, market: Market) -> str | None:
         """Return the reason why the agent does not apply to `market`, if there is one."""
@@ -69,7 +73,7 @@ class Entrant:
         return inspect.getmodule(users_code(name)) or sys.modules[name.rpartition(".")[0]]
 
     def entry(self, market: Market, fingerprinted: bool) -> dict[str, Any]:
-        fingerprint = self.fingerprint(market) if fingerprinted else None
+        fingerprint = self.fingerprint(market) if fingerprinted and not self.fault else None
         return agent_entry(self.label, self.training_seed, self.needs, fingerprint)
 
     def fingerprint(self, market: Market) -> str:
@@ -88,8 +92,14 @@ class Entrant:
             return self
         try:
             return replace(self, agent=copy.deepcopy(self.agent))
-        except TypeError:  # it holds a lock or an open file
+        except Exception:  # it holds a lock, an open file or a tensor with a gradient
             return self
+
+
+def explained(error: BaseException) -> str:
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    where = "" if isinstance(error, InputError) else f" ({frame.filename}, line {frame.lineno})"
+    return f"{type(error).__name__}: {error}{where}"
 
 
 def enter(agents: Any) -> list[Entrant]:
@@ -119,7 +129,13 @@ def enter(agents: Any) -> list[Entrant]:
 
 def _entrants(thing: Any, label: str | None, spec: str | None = None) -> list[Entrant]:
     if isinstance(thing, str | os.PathLike):
-        return _entrants(named(thing), label or str(thing), str(thing))
+        try:
+            made = named(thing)
+        except InputError:
+            raise
+        except (Exception, SystemExit) as error:  # in the user's own constructor
+            return [Entrant(label or str(thing), None).broken(f"when made, {explained(error)}")]
+        return _entrants(made, label or str(thing), str(thing))
     if not isinstance(thing, list | tuple):
         name = getattr(thing, "name", None) or getattr(thing, "__name__", type(thing).__name__)
         return [Entrant(label or str(name), as_agent(thing), spec)]

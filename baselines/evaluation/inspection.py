@@ -4,16 +4,15 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.special import kolmogorov
 
+from baselines.evaluation.description import against_history
 from baselines.evaluation.entrants import enter
 from baselines.evaluation.matchup import Matchup, settings_of
 from baselines.results.intervals import estimate
-from dynalloc_env import Instance, hindsight
-from dynalloc_env.model.arrivals import from_past_times
+from dynalloc_env import hindsight
 from dynalloc_env.model.instance import used_by
 
-_NEGLIGIBLE_GAP = 0.05
+_PROVEN = 1e-6  # the gap at which HiGHS's own tolerances end
 
 
 def examine(matchup: Matchup) -> dict[str, Any]:
@@ -36,7 +35,7 @@ def examine(matchup: Matchup) -> dict[str, Any]:
         "groups": dict(zip(market.group_names, sizes, strict=True)),
         "horizon": [end if isinstance(end, float) else str(end) for end in horizon],
         "resources": [{"name": n, "capacity": c, "demand": d} for n, c, d in resources],
-        "history": _against_history(instance, market.history, market.history_horizons),
+        "history": against_history(instance, market.history, market.history_horizons),
         "reading": scenario.origin.reading,
         "notes": scenario.origin.notes,
         "agents": [agent for agent, reason in reasons.items() if reason is None],
@@ -65,25 +64,8 @@ def summarise_hindsight(
             "mean": mean,
             "ci": interval,
             "gap": gap,
+            "optimal": gap <= _PROVEN,
             "prices": dict(zip(market.resource_names, prices.tolist(), strict=True)),
         },
         "notes": matchup.scenario.origin.notes,
-    }
-
-
-def _against_history(
-    now: Instance, past: Instance | None, horizons: float
-) -> dict[str, Any] | None:
-    """Compare arrival times by the two-sample Kolmogorov-Smirnov test."""
-    if past is None or now.n_customers == 0:
-        return None
-    times = np.union1d(now.times, past.times)
-    gaps = np.abs(from_past_times(now.times).cdf(times) - from_past_times(past.times).cdf(times))
-    size = 1 / (1 / now.n_customers + 1 / past.n_customers)
-    p_value = float(kolmogorov(gaps.max() * np.sqrt(size)))
-    return {
-        "customers_per_horizon": past.n_customers / horizons,
-        "largest_gap": float(gaps.max()),
-        "p_value": p_value,
-        "alike": bool(p_value > 0.01 or gaps.max() < _NEGLIGIBLE_GAP),
     }

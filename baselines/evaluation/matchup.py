@@ -1,17 +1,16 @@
 """The unit of work: some agents on some episodes of one scenario, with one seed."""
 
-import traceback
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from baselines.evaluation.entrants import Entrant
+from baselines.evaluation.entrants import Entrant, explained
 from baselines.evaluation.play import Episode, Outcome, play, warm_up
 from baselines.evaluation.traces import trace_of
 from baselines.results.rows import Failure, Harvest, Row
 from baselines.seeds import derived_seed
-from dynalloc_env import InputError, Scenario, hindsight
+from dynalloc_env import Scenario, hindsight
 from dynalloc_env.parameters import check_count, read_number
 from dynalloc_env.text import printable
 
@@ -40,8 +39,10 @@ class Matchup:
     def _first_run(self, label: str) -> Entrant:
         return next(entrant for entrant in self.entrants if entrant.label == label)
 
-    def run(self, work: list[tuple[int, list[int]]], traced: bool) -> Harvest:
-        """Play each listed episode with the entrants at the listed places."""
+    def run(
+        self, work: list[tuple[int, list[int]]], traced: bool, barred: dict[str, str]
+    ) -> Harvest:
+        """Play each listed episode with the entrants at the listed places, but for the barred."""
         warm_up()
         harvest = Harvest([], [], [])
         for number, places in work:
@@ -49,10 +50,13 @@ class Matchup:
             best = hindsight(episode.instance)
             where = (self.label, self.seed, number, episode_seed)
             for entrant in (self.entrants[place] for place in places):
+                if fault := entrant.fault or barred.get(entrant.key):
+                    harvest.failures.append(Failure(*where, entrant.label, fault))
+                    continue
                 try:
                     outcome = self.outcome(entrant, episode, number)
                 except (Exception, SystemExit) as error:
-                    harvest.failures.append(Failure(*where, entrant.label, _explained(error)))
+                    harvest.failures.append(Failure(*where, entrant.label, explained(error)))
                     continue
                 revenue = outcome.revenue
                 harvest.rows.append(
@@ -75,12 +79,6 @@ class Matchup:
         return harvest
 
 
-def _explained(error: BaseException) -> str:
-    frame = traceback.extract_tb(error.__traceback__)[-1]
-    where = "" if isinstance(error, InputError) else f" ({frame.filename}, line {frame.lineno})"
-    return f"{type(error).__name__}: {error}{where}"
-
-
 def match(scenario: Scenario, entrants: list[Entrant], episodes: int | None, seed: int) -> Matchup:
     """Sort out who applies, and how many episodes there are."""
     check_count("seed", seed, 0, 2**53)
@@ -88,9 +86,16 @@ def match(scenario: Scenario, entrants: list[Entrant], episodes: int | None, see
         check_count("episodes", episodes, 1, 10**7)
     available = scenario.n_episodes
     count = min(episodes or available or DEFAULT_EPISODES, available or 10**7)
-    reasons = {entrant.key: entrant.why_not(scenario.market) for entrant in entrants}
-    playing = [entrant for entrant in entrants if reasons[entrant.key] is None]
-    skipped = {key: reason for key, reason in reasons.items() if reason is not None}
+    playing, skipped = [], {}
+    for entrant in entrants:
+        try:
+            reason = entrant.why_not(scenario.market)
+        except (Exception, SystemExit) as error:
+            entrant, reason = entrant.broken(f"in check, {explained(error)}"), None
+        if reason is None:
+            playing.append(entrant)
+        else:
+            skipped[entrant.key] = reason
     return Matchup(label_of(scenario), scenario, seed, count, playing, skipped)
 
 

@@ -11,7 +11,7 @@ from baselines.agents.models.model_agent import ModelAgent
 from baselines.agents.pricing.rule import run_stretch
 from baselines.agents.pricing.stages import PricingAgent
 from baselines.evaluation.agent_factory import make_agent
-from dynalloc_env import Instance, Scenario, make_scenario
+from dynalloc_env import InputError, Instance, Scenario, make_scenario
 from dynalloc_env.arrays import Array, Floats, Ints, quotient
 from dynalloc_env.envs.observation import as_observed, capacity_shares
 from dynalloc_env.envs.single import DynAllocEnv
@@ -81,13 +81,21 @@ def step_by_step(agent: Any, episode: Episode) -> Outcome:
         action = agent.act(observation)
         seconds += time.perf_counter() - started
         if j % spacing == 0 and getattr(agent, "prices", None) is not None:
-            prices.append((j, np.array(agent.prices)))
+            prices.append((j, _as_prices(agent.prices)))
         observation, _, _, _, info = env.step(action)
         if info["infeasible"]:
             infeasible += 1
         else:
             actions[j] = action
     return Outcome(episode.instance, actions, infeasible, seconds, prices)
+
+
+def _as_prices(held: Any) -> Floats:
+    """None among them is a resource with no price."""
+    try:
+        return np.array(held, np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"prices must be None, or a number for each resource ({error}).") from None
 
 
 class _Recorder:

@@ -3,17 +3,18 @@
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 from baselines.evaluation.description import describe
 from baselines.evaluation.matchup import Matchup
-from baselines.evaluation.workers import Workers
+from baselines.evaluation.workers import WorkerDied, Workers
 from baselines.report.results import Results, load_results
 from baselines.results.folder import Store, write_run
 from baselines.results.joining import joined
-from baselines.results.rows import Failure, Harvest
+from baselines.results.rows import Harvest
 
 Progress = Callable[[int, int], None]  # rows finished, of those that this run has to make
 Done = Mapping[tuple[str, int, str], int]
@@ -43,12 +44,9 @@ def run_into(
     matchups: Sequence[Matchup], folder: Path, workers: Workers, progress: Progress | None
 ) -> Results:
     """Do what the folder lacks. The caller holds its lock, and has called `record_run`."""
-    failures: list[Failure] = []
     with closing(Store(folder)) as store:
         for harvest in _harvests(matchups, store.done, workers, progress):
             store.add(harvest)
-            failures += harvest.failures
-        store.note_failures(failures)
     return load_results(folder)._only(describe(matchups, False))
 
 
@@ -64,21 +62,67 @@ def count_remaining(matchups: Sequence[Matchup], done: Done) -> int:
     return sum(len(places) for matchup in matchups for _, places in remaining(matchup, done))
 
 
+@dataclass
+class _Task:
+    matchup: Matchup
+    shared: Any
+    chunk: list[tuple[int, list[int]]]
+    traced: bool
+    future: Any = None
+
+    def submit(self, workers: Workers, fatal: dict[tuple[str, str], str]) -> None:
+        barred = {key: why for (label, key), why in fatal.items() if label == self.matchup.label}
+        self.future = workers.submit(Matchup.run, self.shared, self.chunk, self.traced, barred)
+
+
+def _one_by_one(task: _Task, workers: Workers, fatal: dict[tuple[str, str], str]) -> Harvest:
+    """Redo a task that lost its worker, one agent and episode at a time, to find who ends it."""
+    total = Harvest([], [], [])
+    for number, places in task.chunk:
+        # With no agent at all: if that dies too, the fault is the scenario's or the machine's.
+        for chosen in [[], *([place] for place in places)]:
+            alone = replace(task, chunk=[(number, chosen)])
+            alone.submit(workers, fatal)
+            try:
+                harvest, _ = workers.result(alone.future)
+            except WorkerDied:
+                if not chosen:
+                    raise
+                workers.recover([])
+                fatal[task.matchup.label, task.matchup.entrants[chosen[0]].key] = (
+                    f"its process died in episode {number}, by an exit, a crash or lack of "
+                    "memory, so it played no more"
+                )
+                alone.submit(workers, fatal)
+                harvest, _ = workers.result(alone.future)
+            total.rows.extend(harvest.rows)
+            total.failures.extend(harvest.failures)
+            total.traces.extend(harvest.traces)
+    return total
+
+
 def _harvests(
     matchups: Sequence[Matchup], done: Done, workers: Workers, progress: Progress | None
 ) -> Iterator[Harvest]:
     """Yield results in the order of the work, so that the rows do not depend on the workers."""
     total, finished = count_remaining(matchups, done), 0
-    under_way: deque[tuple[Any, Matchup, int]] = deque()
+    under_way: deque[_Task] = deque()
+    fatal: dict[tuple[str, str], str] = {}  # by scenario and agent: how it ended a worker
     pace: dict[str, float] = {}  # seconds per episode
     first_seeds = {matchup.label: matchup.seed for matchup in reversed(matchups)}
 
     def collect(leaving: int) -> Iterator[Harvest]:
         nonlocal finished
         while len(under_way) > leaving:
-            future, matchup, episodes = under_way.popleft()
-            harvest, seconds = workers.result(future)
-            pace[matchup.label] = seconds / episodes
+            task = under_way.popleft()
+            try:
+                harvest, seconds = workers.result(task.future)
+                pace[task.matchup.label] = seconds / len(task.chunk)
+            except WorkerDied:
+                workers.recover([other.future for other in under_way])
+                harvest = _one_by_one(task, workers, fatal)
+                for other in under_way:
+                    other.submit(workers, fatal)
             yield harvest
             finished += len(harvest.rows) + len(harvest.failures)
             if progress:
@@ -94,9 +138,8 @@ def _harvests(
             if not chunk:
                 break
             shared = shared or workers.share(matchup, matchup.entrants)
-            traced = matchup.seed == first_seeds[matchup.label]
-            under_way.append(
-                (workers.submit(Matchup.run, shared, chunk, traced), matchup, len(chunk))
-            )
+            task = _Task(matchup, shared, chunk, matchup.seed == first_seeds[matchup.label])
+            task.submit(workers, fatal)
+            under_way.append(task)
             yield from collect(0 if workers.is_local else _AHEAD * workers.count)
     yield from collect(0)

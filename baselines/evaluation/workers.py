@@ -1,6 +1,8 @@
 """Where work runs: in this process, on its cores, or on a Dask cluster."""
 
+import asyncio
 import hashlib
+import logging
 import os
 import pickle
 import signal
@@ -9,22 +11,29 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from typing import Any
 
 from baselines.evaluation.entrants import Entrant, pickled
 from baselines.extras import require
 from dynalloc_env import InputError
+from dynalloc_env.errors import warn
 from dynalloc_env.parameters import check_count
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _CONNECT_SECONDS = 10
-_LOSSES = ("TerminatedWorkerError", "BrokenProcessPool", "KilledWorker", "FutureCancelledError")
+_LOSSES = ("TerminatedWorkerError", "BrokenProcessPool", "KilledWorker")
+_POLL_SECONDS, _REMINDER_SECONDS = 3, 300
+_GO_ON = "With --out, the same command goes on from what was finished."
 _unpacked: dict[str, Any] = {}  # on a worker: the last two things that it was sent
 
 
 class WorkerLost(RuntimeError):
     """A worker process died, and its work could not be redone."""
+
+
+class WorkerDied(WorkerLost):
+    """Other workers can take its place, and the work can be tried again."""
 
 
 class Workers:
@@ -49,38 +58,110 @@ class Workers:
         except Exception as error:
             if type(error).__name__ not in _LOSSES:
                 raise
-            raise WorkerLost(
-                f"The workers were lost ({type(error).__name__}): out of memory, killed, or "
-                "crashed by an agent. With --out, the same command goes on from what was finished."
+            raise WorkerDied(
+                f"A worker was lost ({type(error).__name__}): out of memory, or killed. {_GO_ON}"
             ) from error
         return outcome
+
+    def recover(self, under_way: list[Any]) -> None:
+        """Be ready for work after a worker's death. The calls under way are given up."""
 
 
 class _Processes(Workers):
     is_local = False
 
-    def __init__(self, executor: Any, count: int) -> None:
-        self._executor, self.count = executor, count
+    def __init__(self, count: int) -> None:
+        self.count = count
+        self._start()
 
     def share(self, thing: Any, entrants: list[Entrant]) -> Any:
-        data = pickled(thing, entrants)
-        return hashlib.sha256(data).hexdigest(), data
+        return _packed(thing, entrants)
 
     def submit(self, function: Callable[..., Any], shared: Any, *args: Any) -> Any:
-        return self._executor.submit(_remotely, function, *shared, *args)
+        try:
+            return self._executor.submit(_remotely, function, *shared, *args)
+        except Exception as error:  # the pool is broken already, which `result` then reports
+            future = Future[Any]()
+            future.set_exception(error)
+            return future
+
+    def recover(self, under_way: list[Any]) -> None:
+        self.close()
+        self._start()
+
+    def close(self) -> None:
+        self._executor.shutdown(kill_workers=True)
+
+    def _start(self) -> None:
+        from loky import ProcessPoolExecutor
+
+        self._executor = ProcessPoolExecutor(
+            self.count, initializer=_end_with_parent, env=_ONE_THREAD
+        )
 
 
-class _Cluster(_Processes):
+class _Cluster(Workers):
+    is_local, count = False, 2
+
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address = client, address
+
     def share(self, thing: Any, entrants: list[Entrant]) -> Any:
-        digest, data = super().share(thing, entrants)
+        digest, data = _packed(thing, entrants)
         # A task, not scattered data: the scheduler can make it again when a worker dies.
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), self._connected():
             warnings.filterwarnings("ignore", "Sending large graph")
-            return digest, self._executor.submit(bytes, data, key=f"dynalloc-{digest}")
+            return digest, self._client.submit(bytes, data, key=f"dynalloc-{digest}")
 
     def submit(self, function: Callable[..., Any], shared: Any, *args: Any) -> Any:
-        self.count = max(2, sum(self._executor.nthreads().values()))  # workers come and go
-        return self._executor.submit(_remotely, function, *shared, *args, pure=False)
+        with self._connected():
+            self.count = max(2, self._threads())  # workers come and go
+            return self._client.submit(_remotely, function, *shared, *args, pure=False)
+
+    def result(self, future: Any) -> tuple[Any, float]:
+        said = -float(_REMINDER_SECONDS) * 2
+        while True:
+            with self._connected(), suppress(TimeoutError):
+                future.exception(timeout=_POLL_SECONDS)
+                if future.cancelled():
+                    raise ConnectionError("its work was cancelled")
+                break
+            with self._connected():
+                if not self._threads() and time.monotonic() - said > _REMINDER_SECONDS:
+                    said = time.monotonic()
+                    warn(
+                        f"At {time.strftime('%H:%M')} the Dask scheduler at {self._address} has no "
+                        "workers, and the run waits. Start one with `dask worker`, or press Ctrl-C."
+                    )
+        if future.status == "error":
+            return super().result(future)
+        with self._connected():
+            return super().result(future)
+
+    def recover(self, under_way: list[Any]) -> None:
+        with self._connected():
+            self._client.cancel(under_way)
+
+    def _threads(self) -> int:
+        return sum(self._client.nthreads().values())
+
+    @contextmanager
+    def _connected(self) -> Iterator[None]:
+        """Dask has many errors for this, and some are an OSError, as a full disk's is."""
+        try:
+            yield
+        except (WorkerLost, Warning):
+            raise
+        except (Exception, asyncio.CancelledError) as error:
+            raise WorkerLost(
+                f"The Dask scheduler at {self._address} was lost ({type(error).__name__}). Start "
+                f"it again. {_GO_ON}"
+            ) from error
+
+
+def _packed(thing: Any, entrants: list[Entrant]) -> tuple[str, bytes]:
+    data = pickled(thing, entrants)
+    return hashlib.sha256(data).hexdigest(), data
 
 
 def _timed(function: Callable[..., Any], *args: Any) -> tuple[Any, float]:
@@ -125,15 +206,16 @@ def open_workers(jobs: int = 1, scheduler: str | None = None) -> Iterator[Worker
                 f"No Dask scheduler answers at {scheduler!r} ({error}). Start one with "
                 "`dask scheduler`, and give the address that it prints."
             ) from error
-        with client:
-            yield _Cluster(client, 2)
+        log = logging.getLogger("distributed.client")
+        log.disabled, was = True, log.disabled  # it prints tracebacks where we give a message
+        try:
+            yield _Cluster(client, scheduler)
+        finally:
+            with suppress(OSError):
+                client.close()
+            log.disabled = was
     elif jobs == 1:
         yield Workers()
     else:
-        from loky import ProcessPoolExecutor
-
-        executor = ProcessPoolExecutor(jobs, initializer=_end_with_parent, env=_ONE_THREAD)
-        try:
-            yield _Processes(executor, jobs)
-        finally:
-            executor.shutdown(kill_workers=True)
+        with closing(_Processes(jobs)) as pool:
+            yield pool

@@ -52,10 +52,16 @@ def leaderboard(results: Statistics, label: str) -> Table:
         notes.append(f"{summary['winner']} beats each other agent by a paired 95% interval.")
     elif count > 1 and len(standings) > 1:
         notes.append("No agent beats all the others by a paired 95% interval.")
+    if standings and standings[0].episodes < count:
+        notes.append(
+            f"All figures are on the {standings[0].episodes:,} of the {count:,} episodes that "
+            "every agent has played. Run the others to the end for the rest."
+        )
+    failed = {failure.agent for failure in results.failures if failure.scenario == label}
+    for agent in (agent for agent in results._with_gaps(label) if agent not in failed):
+        notes.append(f"{agent} is left out: it lacks some episodes or runs. Run it again.")
     for s in standings:
-        if s.episodes < count:
-            notes.append(f"{s.agent} has played only {s.episodes} of the {count} episodes.")
-        if s.training_seeds > 1:
+        if s.training_seeds > 1 and s.ratio_ci:
             notes.append(f"The interval of {s.agent} covers {s.training_seeds} training seeds too.")
         if s.infeasible_actions:
             notes.append(f"{s.agent}: {s.infeasible_actions:,} actions did not fit, and rejected.")

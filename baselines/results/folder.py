@@ -12,6 +12,7 @@ import os
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -85,13 +86,24 @@ def read_rows(folder: Path) -> Iterator[Row]:
 
 
 def read_failures(folder: Path) -> list[Failure]:
-    if not (folder / FAILURES).exists():
+    path, failures = folder / FAILURES, []
+    if not path.exists():
         return []
-    with (folder / FAILURES).open(encoding="utf-8", newline="") as file:
-        return [
-            Failure(unprotect_cell(label), int(seed), int(n), int(of), unprotect_cell(agent), error)
-            for label, seed, n, of, agent, error in list(csv.reader(file))[1:]
-        ]
+    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+        lines = csv.reader(file)
+        try:
+            for label, seed, episode, own_seed, agent, error in islice(
+                filter(None, lines), 1, None
+            ):
+                numbers = int(seed), int(episode), int(own_seed)
+                texts = unprotect_cell(agent), unprotect_cell(error)
+                failures.append(Failure(unprotect_cell(label), *numbers, *texts))
+        except (ValueError, csv.Error) as problem:
+            raise InputError(
+                f"{path}, line {lines.line_num} is damaged or cut short. Delete that line, and "
+                "run the agent again: what it lacks is tried again."
+            ) from problem
+    return failures
 
 
 def read_traces(folder: Path) -> list[Trace]:
@@ -111,6 +123,7 @@ class Store:
         for row in read_rows(folder):
             key = row_key(row.agent, row.training_seed)
             self.done[row.scenario, row.seed, key] |= 1 << row.episode
+        self._failures = read_failures(folder)
         self._file = (folder / ROWS).open("a+b", buffering=0)
         self._cut_stump()
         if not self._file.tell():
@@ -123,15 +136,21 @@ class Store:
             path = self.folder / TRACES / f"{name.hexdigest()[:16]}.json"
             path.parent.mkdir(exist_ok=True)
             write_atomically(path, json.dumps(trace).encode())
+        self._note_failures(harvest)
         self._append(csv_lines(harvest.rows))
         if time.monotonic() - self._synced > _SYNC_SECONDS:
             os.fsync(self._file.fileno())
             self._synced = time.monotonic()
 
-    def note_failures(self, failures: list[Failure]) -> None:
-        """Failures are tried again by the next run, so the file lists only the latest."""
-        if failures:
-            write_atomically(self.folder / FAILURES, csv_lines([Failure._fields, *failures]))
+    def _note_failures(self, harvest: Harvest) -> None:
+        """A failure stays on file until that agent has played that episode again."""
+        tried = {(*each[:3], each.agent) for part in harvest[:2] for each in part}
+        kept = [f for f in self._failures if (*f[:3], f.agent) not in tried]
+        if len(kept) == len(self._failures) and not harvest.failures:
+            return
+        self._failures = kept + harvest.failures
+        if self._failures:
+            write_atomically(self.folder / FAILURES, csv_lines([Failure._fields, *self._failures]))
         else:
             (self.folder / FAILURES).unlink(missing_ok=True)
 

@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 
 class Estimate(NamedTuple):
     mean: float
-    interval: tuple[float, float] | None  # None from a single sample
+    interval: tuple[float, float] | None  # None from a single episode
 
     @property
     def half_width(self) -> float | None:
@@ -25,18 +25,16 @@ def estimate(samples: ArrayLike) -> Estimate:
     """
     table = np.atleast_2d(np.asarray(samples, np.float64))
     (runs, episodes), mean = table.shape, float(table.mean())
-    if table.size == 1:
+    if episodes == 1:  # however many seeds played it, one episode tells nothing of the next
         return Estimate(mean, None)
     by_run, by_episode = table.mean(axis=1), table.mean(axis=0)
-    squared = 0.0
+    squared, variance = 0.0, by_episode.var(ddof=1)
     if runs > 1:
-        squared += _t(runs) ** 2 * by_run.var(ddof=1) / runs
-    if episodes > 1:
-        variance = by_episode.var(ddof=1)
-        if runs > 1:  # what belongs to neither is already in the variance between runs
-            rest = table - by_run[:, None] - by_episode + mean
-            variance = max(0.0, variance - (rest**2).sum() / (runs - 1) / (episodes - 1) / runs)
-        squared += _t(episodes) ** 2 * variance / episodes
+        squared = _t(runs) ** 2 * by_run.var(ddof=1) / runs
+        # What belongs to neither is already in the variance between runs.
+        rest = table - by_run[:, None] - by_episode + mean
+        variance = max(0.0, variance - (rest**2).sum() / (runs - 1) / (episodes - 1) / runs)
+    squared += _t(episodes) ** 2 * variance / episodes
     half = float(np.sqrt(squared))
     return Estimate(mean, (mean - half, mean + half))
 

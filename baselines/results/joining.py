@@ -25,6 +25,9 @@ def joined(folder: Path, asked: dict[str, Any]) -> dict[str, Any]:
         old["agents"] = {key: e for key, e in old["agents"].items() if (label, key) in played}
         if not old["agents"]:
             continue
+        for key, entry in asked.get(label, old)["agents"].items():
+            if entry["fingerprint"] is None and key in old["agents"]:  # it could not be made
+                entry |= old["agents"][key]
         if conflict := _conflict(label, old, asked.get(label)):
             raise InputError(
                 f"{folder} holds results {conflict}, which must not be mixed with new ones. "

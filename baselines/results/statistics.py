@@ -1,5 +1,6 @@
 """Tidy rows, and the statistics that are read off them."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import islice
@@ -70,16 +71,19 @@ class Statistics:
         return dict(self._record[self._label(scenario)]["skipped"])
 
     def hindsight(self, scenario: str | None = None) -> Estimate:
-        values = self._of(scenario).drop_duplicates(_EPISODE)["hindsight"]
+        rows = self._ranked(scenario)
+        values = (rows if len(rows) else self._of(scenario)).drop_duplicates(_EPISODE)["hindsight"]
         return estimate(values) if len(values) else Estimate(np.nan, None)
 
     def standings(self, scenario: str | None = None) -> list[Standing]:
-        """Return the agents in the order given. One that failed in any episode is left out."""
-        label, rows = self._label(scenario), self._of(scenario)
+        """Return the agents in the order given, on the episodes that all of them have played.
+
+        One that failed in any episode is left out, since the episodes that it survived flatter it.
+        """
+        label, rows = self._label(scenario), self._ranked(scenario)
         needs = {e["agent"]: tuple(e["needs"]) for e in self._record[label]["agents"].values()}
-        failed = {failure.agent for failure in self.failures if failure.scenario == label}
         standings = []
-        for agent in (agent for agent in needs if agent not in failed):
+        for agent in needs:
             own = rows[rows["agent"] == agent]
             ratios = _by_run(own)
             if ratios.size:
@@ -125,7 +129,8 @@ class Statistics:
         present = [[s.agent for s in self.standings(label)] for label in self.scenarios]
         means = {}
         for agent in (name for name in present[0] if all(name in names for names in present)):
-            tables = [self._ratios(agent, label).to_numpy() for label in self.scenarios]
+            ranked = map(self._ranked, self.scenarios)
+            tables = [_by_run(rows[rows["agent"] == agent]).to_numpy() for rows in ranked]
             common = min((t.shape[1] for t in tables if t.shape[1] > 1), default=1)
             cut = np.broadcast_arrays(*_same_runs([table[:, :common] for table in tables]))
             means[agent] = estimate(np.mean(cut, axis=0))
@@ -161,6 +166,28 @@ class Statistics:
     def _of(self, scenario: str | None) -> Any:
         return self.rows[self.rows["scenario"] == self._label(scenario)]
 
+    def _with_gaps(self, scenario: str | None) -> list[str]:
+        """Return the agents that lack an episode before their last, or a whole training run.
+
+        Episodes are played in order, so those failed, even where the record of it is lost.
+        """
+        rows = self._of(scenario).drop_duplicates(["agent", "training_seed", *_EPISODE])
+        played = rows.groupby(["agent", "training_seed", "seed"], dropna=False)["episode"]
+        lacking = played.max() + 1 > played.size()
+        listed = Counter(e["agent"] for e in self._record[self._label(scenario)]["agents"].values())
+        runs = rows.groupby("agent")["training_seed"].nunique(dropna=False)
+        short = (agent for agent, count in runs.items() if count < listed[agent])
+        return list(dict.fromkeys([*lacking[lacking].index.get_level_values("agent"), *short]))
+
+    def _ranked(self, scenario: str | None) -> Any:
+        """Return the rows of the agents that never failed, on the episodes that they all share."""
+        label, rows = self._label(scenario), self._of(scenario)
+        failed = [failure.agent for failure in self.failures if failure.scenario == label]
+        rows = rows[~rows["agent"].isin([*failed, *self._with_gaps(label)])]
+        rows = rows.drop_duplicates(["agent", "training_seed", *_EPISODE])
+        players = len(rows.drop_duplicates(["agent", "training_seed"]))
+        return rows[rows.groupby(_EPISODE)["agent"].transform("size") == players]
+
     def _ratios(self, agent: str, scenario: str | None) -> Any:
         rows = self._of(scenario)
         if not (rows["agent"] == agent).any():
@@ -176,6 +203,8 @@ class Statistics:
             for seed, planned in entry["seeds"].items():
                 same = (self.rows["scenario"] == label) & (self.rows["seed"] == int(seed))
                 keep |= (same & agents & (self.rows["episode"] < planned["episodes"])).to_numpy()
+        asked = {(label, e["agent"]) for label in record for e in record[label]["agents"].values()}
+        self.failures = [f for f in self.failures if (f.scenario, f.agent) in asked]
         self.rows, self._record = self.rows[keep].reset_index(drop=True), record
         return self
 

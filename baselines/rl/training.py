@@ -34,6 +34,7 @@ class Trainer:
         self.scenario, self.settings = scenario, settings
         self.steps, self.seconds = 0, 0.0
         self.curve: list[tuple[int, float]] = []  # steps, and the validation ratio then
+        self.resumed_at: list[int] = []  # the steps from which it went on with other episodes
         self._best: dict[str, Array] = {}
         self._restored: dict[str, Array] = {}
         self._identity = {
@@ -78,6 +79,7 @@ class Trainer:
             "kept_at": kept_at,
             "validation_ratio": ratio,
             "curve": self.curve,
+            "resumed_at": self.resumed_at,
             "versions": library_versions("torch", "stable-baselines3", "sb3-contrib"),
         }
         return self._policy(self._best, progress)
@@ -90,7 +92,11 @@ class Trainer:
         for index, moments in policy.optimizer.state_dict()["state"].items():
             arrays |= {f"adam/{index}/{name}": tensor.numpy() for name, tensor in moments.items()}
         record = {"version": CHECKPOINT_VERSION, "identity": self._identity, "curve": self.curve}
-        return arrays | {"record": np.array(json.dumps(record | {"seconds": self.seconds}))}
+        return arrays | {
+            "record": np.array(
+                json.dumps(record | {"seconds": self.seconds, "resumed_at": self.resumed_at})
+            )
+        }
 
     def restore(self, arrays: dict[str, Array], source: Path) -> None:
         try:
@@ -108,6 +114,9 @@ class Trainer:
                 )
         self.curve = [(steps, ratio) for steps, ratio in record["curve"]]
         self.steps, self.seconds = self.curve[-1][0], record["seconds"]
+        self.resumed_at = record.get("resumed_at", []) + [self.steps] * (
+            self.steps < self.settings.steps
+        )
         self._best, self._restored = _under("best/", arrays), arrays
 
     def _build(self) -> Any:

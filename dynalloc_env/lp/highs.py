@@ -1,15 +1,14 @@
-"""The allocation LP and its integer version on SciPy's HiGHS."""
+"""The allocation LP on SciPy's HiGHS."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, linprog, milp
+from scipy.optimize import linprog
 
 from dynalloc_env.arrays import Floats, Ints, quotient
-from dynalloc_env.model.capacity import slack_of
-from dynalloc_env.model.instance import Instance, entry_rows, largest_amounts, used_by
+from dynalloc_env.model.instance import Instance, entry_rows, largest_amounts
 
 _INTERIOR_POINT_FROM = 2000  # columns; with fewer, the dual simplex method is the faster
 _TOLERANCES = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
@@ -32,7 +31,7 @@ class _Program:
     row_units: Floats
 
 
-def _formulate(instance: Instance, capacities: Floats, weights: Floats) -> _Program | None:
+def formulate(instance: Instance, capacities: Floats, weights: Floats) -> _Program | None:
     """Return the scaled program, or None where no option can be taken at all."""
     possible = ((instance.values > 0) & (weights > 0)[:, None]).ravel()
     blocked = (capacities[instance.resources] == 0) & (instance.amounts > 0)
@@ -60,12 +59,13 @@ def _formulate(instance: Instance, capacities: Floats, weights: Floats) -> _Prog
     )
 
 
-def solve(instance: Instance, capacities: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Return the prices (m,) and the allocation (n, q)."""
+def solve(instance: Instance, capacities: Floats, weights: Floats) -> tuple[Floats, Floats] | None:
+    """Return the prices (m,) and the allocation (n, q), or None where HiGHS fails."""
     prices, allocation = np.zeros(instance.n_resources), np.zeros(instance.values.shape)
-    program = _formulate(instance, capacities, weights)
+    program = formulate(instance, capacities, weights)
     if program is not None:
-        result = _run(program)
+        if (result := _run(program)) is None:
+            return None
         prices = -result.ineqlin.marginals[: len(prices)] * program.value_unit / program.row_units
         allocation.ravel()[program.columns] = result.x / program.upper
     # A resource with no capacity was left out. Its price must turn away all who ask for it.
@@ -90,33 +90,4 @@ def _run(program: _Program) -> Any:
         )
         if result.success:
             return result
-    raise RuntimeError(f"HiGHS could not solve the allocation LP: {result.message}")
-
-
-def solve_integer(instance: Instance, relaxed: Floats, time_limit: float) -> tuple[Floats, float]:
-    """Return the best whole allocation found in `time_limit` seconds, and an upper bound.
-
-    The `relaxed` allocation, rounded down, is the answer where HiGHS finds no better one in time.
-    """
-    best = np.floor(relaxed + 1e-12)
-    room = instance.capacities + slack_of(instance.capacities)
-    program = _formulate(instance, instance.capacities, np.ones(instance.n_customers))
-    if program is None:
-        return best, 0.0
-    matrix = program.matrix
-    matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
-    result = milp(
-        -program.gains,
-        constraints=LinearConstraint(matrix, ub=program.limits),
-        integrality=np.ones(len(program.columns)),
-        bounds=Bounds(0, 1),
-        options={"time_limit": time_limit, "mip_rel_gap": 0},
-    )
-    if result.x is None:
-        return best, np.inf
-    found = np.zeros_like(best)
-    found.ravel()[program.columns] = np.round(result.x)
-    better = ((found - best) * instance.values).sum() > 0
-    if better and (used_by(instance, found) <= room).all():
-        best = found
-    return best, -result.mip_dual_bound * program.value_unit
+    return None

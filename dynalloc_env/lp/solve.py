@@ -1,5 +1,6 @@
 """The one function through which every allocation LP is solved."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -42,9 +43,11 @@ def hindsight(
     relaxed = solve_lp(instance, solver=solver)
     if not integer or relaxed.bound == 0:
         return relaxed
-    from dynalloc_env.lp.highs import solve_integer
+    from dynalloc_env.lp.integer import solve_integer
 
-    allocation, bound = solve_integer(instance, relaxed.allocation, time_limit)
+    allocation, bound = solve_integer(
+        instance, relaxed.allocation, relaxed.prices, relaxed.bound, time_limit
+    )
     value = float((allocation * instance.values).sum())
     bound = max(value, min(bound, relaxed.bound))
     return replace(relaxed, value=value, allocation=allocation, bound=bound, solver="highs")
@@ -79,22 +82,41 @@ def solve_lp(
     from dynalloc_env.lp import structured
     from dynalloc_env.lp.certificate import certify
 
-    if solver == "auto" and structured.is_faster(instance):
-        found = structured.solve(instance, limits, counts, start)
+    def attempts() -> Iterator[tuple[str, tuple[Floats, Floats] | None]]:
+        ours_first = solver == "auto" and structured.is_faster(instance)
+        if ours_first:
+            yield "structured", structured.solve(instance, limits, counts, start)
+        from dynalloc_env.lp import highs
+
+        yield "highs", highs.solve(instance, limits, counts)
+        if solver == "auto" and not ours_first and m < structured.NEVER_FROM:
+            yield "structured", structured.solve(instance, limits, counts, start)
+
+    best = None
+    for name, found in attempts():
         if found is not None:
-            solution = Solution(*certify(instance, limits, counts, *found), "structured")
+            solution = Solution(*certify(instance, limits, counts, *found), name)
             if solution.gap <= CERTIFIED_GAP:
                 return solution
-    from dynalloc_env.lp import highs
-
-    found = highs.solve(instance, limits, counts)
-    solution = Solution(*certify(instance, limits, counts, *found), "highs")
-    if solution.gap > CERTIFIED_GAP:
-        warn(
-            f"An LP was solved only to a relative gap of {solution.gap:.1e}, so its value may be "
-            "that much too low. Look for values or amounts many orders of magnitude apart."
+            best = solution if best is None or solution.gap < best.gap else best
+    if best is None:
+        raise InputError(
+            f"The LP cannot be solved at this scale: {_scale(instance)}. Remove or rescale the "
+            "extreme entries."
         )
-    return solution
+    warn(
+        f"An LP was solved only to a relative gap of {best.gap:.1e}, so its value may be that "
+        f"much too low. The likely cause is its scale: {_scale(instance)}."
+    )
+    return best
+
+
+def _scale(instance: Instance) -> str:
+    parts = {"values": instance.values, "amounts": instance.amounts}
+    return " and ".join(
+        f"{name} span {part[part > 0].min(initial=np.inf):.0e} to {part.max(initial=0):.0e}"
+        for name, part in parts.items()
+    )
 
 
 def _vector(name: str, data: ArrayLike, length: int) -> Floats:

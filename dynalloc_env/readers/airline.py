@@ -19,9 +19,13 @@ Itinerary = tuple[int, ...]  # from, to, class
 
 
 def recognises(source: Source, parameters: Mapping[str, Any]) -> bool:
-    """It begins with two counts, each on a line of its own."""
-    head = first_lines(source, 2)
-    return len(head) == 2 and all(re.fullmatch(r"\d+", line) for line in head)
+    """It begins with two counts, each on a line of its own, and names legs or itineraries."""
+    head = "\n".join(first_lines(source, 2000))
+    if not re.match(r"\d+\n\d+(\n|$)", head):
+        return False
+    legs_then_itinerary = r"\d+\n\d+\n(\d+\s+\d+[ \t]+\S+\n)+\d+\n\d+ +\d+ +\d+ +\S+(\n|$)"
+    marked = re.search(rb"\[\s*\d+\s+\d+\s+\d+\s*\]|#.*(flight|itinerar)", source.utf8[: 2**20])
+    return bool(marked or re.match(legs_then_itinerary, head))
 
 
 def read(source: Source, /, *, drift: float = 0.0, market_seed: int = 0) -> Scenario:

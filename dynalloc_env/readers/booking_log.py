@@ -11,13 +11,17 @@ from dynalloc_env.arrays import Floats
 from dynalloc_env.errors import InputError
 from dynalloc_env.limits import check_size
 from dynalloc_env.model.instance import Instance, from_entries, in_time_order, span
+from dynalloc_env.readers import suspicions
+from dynalloc_env.readers.dated_names import DatedNames
 from dynalloc_env.readers.horizon import Bounds
 from dynalloc_env.readers.log_rows import LOG, Log, read_log
+from dynalloc_env.readers.log_usage import asked_for
 from dynalloc_env.readers.source import Source, capacities_source, credit
+from dynalloc_env.readers.tables.footers import is_total
 from dynalloc_env.readers.tables.load import check_mapped, load_table
 from dynalloc_env.readers.tables.numbers import read_numbers
-from dynalloc_env.readers.tables.style import Layout, Style, column_mapping
-from dynalloc_env.readers.tables.table import natural_key
+from dynalloc_env.readers.tables.style import Layout, Style, column_mapping, header_key
+from dynalloc_env.readers.tables.table import Table, natural_key
 from dynalloc_env.scenarios.base import Scenario
 from dynalloc_env.scenarios.replay import Recording, Replay
 
@@ -60,7 +64,7 @@ def read(
             "columns resource and capacity."
         )
     limits_source = capacities_source(capacities, encoding)
-    resources, limits = _read_capacities(limits_source, style, capacities_sheet)
+    resources, limits = _read_capacities(limits_source, style, capacities_sheet, table)
     with ThreadPoolExecutor(1) as aside:
         aside.submit(lambda: source.checksum)  # for later: hashing leaves the interpreter free
         logs = [read_log(table, resources, Bounds(start, end))]
@@ -86,6 +90,7 @@ def read(
         raise InputError("history_start, history_end and history_sheet need a history. Give one.")
 
     groups = sorted({name for log in logs for name in log.group_names}, key=natural_key)
+    suspicions.same_but_for_case(source, "groups", groups)
     options = 1 + max(int(log.ranks.max(initial=0)) for log in logs)
     now, *past = (_instance(source.label, log, options, groups, limits) for log in logs)
     idle = np.flatnonzero(np.bincount(now.resources, minlength=len(resources)) == 0)
@@ -112,13 +117,25 @@ def read(
     return credit(scenario, "booking log", source, limits_source, past_source)
 
 
-def _read_capacities(source: Source, style: Style, sheet: str | None) -> tuple[list[str], Floats]:
+def _read_capacities(
+    source: Source, style: Style, sheet: str | None, log: Table
+) -> tuple[list[str], Floats]:
     table = load_table(source, _CAPACITIES, style, sheet)
     if not len(table):
         raise InputError(f"{source.label} lists no resource. Add a row for each.")
+    last = table.column("resource").cell(len(table) - 1)
+    if len(table) > 1 and is_total(last) and header_key(last) not in asked_for(log):
+        source.notes.append(f"{source.label}: {last!r} is taken as a total, and left out.")
+        table.keep(np.arange(len(table) - 1))
     codes, names = table.ids("resource")
     limits = read_numbers(table, "capacity")
     table.flag_repeats("resource", codes, "the resource")
+    dated = DatedNames(names, style.date_order)
+    if dated.readings and len(names) == len(codes):
+        first = dated.places(dated.readings[0], dated.kinds, dated.readings[0])
+        table.flag_repeats(
+            "resource", np.where(first < 0, np.arange(len(names)), first)[codes], "the date"
+        )
     table.raise_problems()
     return [names[code] for code in codes], limits
 

@@ -16,9 +16,9 @@ from dynalloc_env.scenarios.replay import Recording, Replay
 
 
 def recognises(source: Source, parameters: Mapping[str, Any]) -> bool:
-    """It begins with a row of numbers, where a log has a header."""
+    """It begins with a row of numbers, and its name or `ads` leads to its contracts."""
     numbers = any(re.fullmatch(r'"?\d[\d\s.,;"eE+-]*', line) for line in first_lines(source, 1))
-    return numbers and "capacities" not in parameters
+    return numbers and ("ads" in parameters or "-sample" in source.name)
 
 
 def read(

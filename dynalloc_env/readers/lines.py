@@ -30,7 +30,6 @@ class Lines:
     def __init__(self, source: Source) -> None:
         self._label = source.label
         self._rest = list(content_lines(source.text))[::-1]
-        self._words: list[str] = []
         self.line = 1
 
     def __len__(self) -> int:
@@ -51,16 +50,9 @@ class Lines:
             raise self.error(f"expected {what}: {count} fields, not {len(words)}. Mend the line.")
         return words
 
-    def word(self, what: str) -> str:
-        """Take the next word, for formats in which line breaks mean nothing."""
-        if not self._words:
-            self._words = self.take(what).split()[::-1]
-        return self._words.pop()
-
     def finish(self, what: str) -> None:
-        if self._words or self._rest:
-            if not self._words:
-                self.take("the end")
+        if self._rest:
+            self.take("the end")
             raise self.error(f"there is more after {what}. Correct the count, or remove the rest.")
 
     def number(self, word: str, what: str, *, signed: bool = False) -> float:

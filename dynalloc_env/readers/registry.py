@@ -12,9 +12,9 @@ from dynalloc_env.scenarios.base import Scenario
 # Asked in order. Each has recognises(source, parameters) and read(source, /, *, parameters).
 READERS = (
     "airline",
-    "knapsack",
     "display_types",
     "display_sample",
+    "knapsack",
     "adwords",
     "booking_log",  # last: it takes any table, and says what that lacks
 )

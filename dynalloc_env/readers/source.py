@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from dynalloc_env.errors import InputError
+from dynalloc_env.errors import InputError, warn
 from dynalloc_env.limits import MAX_FILE_BYTES
 from dynalloc_env.scenarios.base import Scenario
 
@@ -32,6 +32,7 @@ class Source:
         self.role, self._code_page = role, encoding
         self.reading: list[str] = []
         self.notes: list[str] = []
+        self.warnings: list[str] = []
         self.path: Path | None = None
         self.frame: Any = None
         self.data = b""
@@ -45,6 +46,11 @@ class Source:
             self.frame, self.kind = _as_pandas(given), "frame"
         else:
             raise InputError(f"{role} must be a path or a DataFrame, not {type(given).__name__}.")
+
+    def suspect(self, message: str) -> None:
+        """The input is legal, but likely a mistake: warn, and say so beside every result."""
+        self.notes.append(f"Warning: {message}")
+        self.warnings.append(message)
 
     @cached_property
     def checksum(self) -> str:
@@ -138,4 +144,6 @@ def credit(scenario: Scenario, kind: str, *sources: Source | None) -> Scenario:
         origin.inputs[source.role], origin.checksums[source.role] = source.name, source.checksum
         origin.reading.append(f"{source.label}: {'; '.join(dict.fromkeys(source.reading))}")
         origin.notes += source.notes
+        for message in source.warnings:
+            warn(message)
     return scenario

@@ -127,3 +127,25 @@ def test_a_stopped_integer_search_reports_its_gap():
 def test_bad_arguments_are_named(keywords, message):
     with pytest.raises(InputError, match=message):
         solve_lp(line([1, 2], 1), **keywords)
+
+
+@pytest.mark.filterwarnings("ignore:An LP was solved only")
+@pytest.mark.parametrize("solver", ["auto", "highs"])
+def test_entries_of_wild_scales_are_solved_or_the_scale_is_named(solver):
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        wild = [10 ** rng.uniform(-6, 9, shape) for shape in ((30, 2), (30, 2, 4), 4)]
+        try:
+            found = hindsight(Instance.from_arrays(np.zeros(30), *wild), solver=solver)
+            assert 0 <= found.value <= found.bound
+        except InputError as error:
+            assert "scale" in str(error)
+
+
+def test_fixing_the_surest_customers_keeps_a_valid_integer_bound(monkeypatch):
+    instance = make_scenario("auction", customers=60).sample(np.random.default_rng(0))
+    exact = hindsight(instance, integer=True)
+    monkeypatch.setattr("dynalloc_env.lp.integer._LEAST_SEARCHED", 8)
+    monkeypatch.setattr("dynalloc_env.lp.integer._SEARCHED_PER_SECOND", 0)
+    rough = hindsight(instance, integer=True)
+    assert rough.value - 1e-9 <= exact.value <= rough.bound + 1e-9

@@ -125,6 +125,7 @@ edits = st.lists(
 @pytest.mark.parametrize("name", [*FILES, "to_excel", "to_parquet"])
 @settings(max_examples=60)
 @given(edits=edits)
+@pytest.mark.filterwarnings("ignore::dynalloc_env.DynAllocWarning")  # damage is often suspicious
 def test_damage_gives_a_result_or_our_own_error(name, edits):
     content = bytearray(FILES[name].encode() if name in FILES else as_bytes(name))
     for place, removed, inserted in edits:

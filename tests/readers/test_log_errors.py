@@ -63,8 +63,8 @@ def test_a_time_outside_the_horizon():
 
 
 def test_a_resource_that_nobody_asks_for_is_noted():
-    notes = read_sample("rooms.csv", CAPACITIES + "Total,3\n").origin.notes
-    assert any("such as 'Total'" in note for note in notes)
+    notes = read_sample("rooms.csv", CAPACITIES + "Annex,3\n").origin.notes
+    assert any("such as 'Annex'" in note for note in notes)
 
 
 def test_a_capacity_listed_twice():

@@ -83,7 +83,7 @@ def test_an_interrupted_run_goes_on(tmp_path):
     with pytest.raises(InputError, match="seed=0, not 1"):
         train(out=tmp_path, resume=True, seed=1, **TINY)
     policy = train(out=tmp_path, resume=True, progress=lambda done, *_: later.append(done), **TINY)
-    assert later == [1536, 2048]
+    assert later == [1536, 2048] and policy.metadata["resumed_at"] == [1024]
     assert [list(point) for point in policy.metadata["curve"][:3]] == early
 
 

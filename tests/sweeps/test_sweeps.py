@@ -96,19 +96,21 @@ def test_stopped_and_resumed(plan, serial, tmp_path, how, status):
     assert rows_in(tmp_path).equals(serial)
 
 
-def test_a_dask_cluster_that_loses_a_worker(plan, serial, tmp_path):
+def test_a_dask_cluster_that_loses_a_worker_then_all_then_its_scheduler(plan, serial, tmp_path):
     """The cluster runs in a folder of its own, and can import none of the user's files."""
     with ExitStack() as stack:
 
-        def start(*command):
-            process = stack.enter_context(subprocess.Popen(list(map(str, command)), cwd=tmp_path))
+        def start(*command, **more):
+            process = stack.enter_context(
+                subprocess.Popen(list(map(str, command)), cwd=tmp_path, **more)
+            )
             stack.callback(process.kill)
             return process
 
         dask, card = [sys.executable, "-m", "dask"], tmp_path / "scheduler.json"
         local = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
         local += ["--scheduler-file", card]
-        start(*dask, "scheduler", "--port", 0, *local)
+        scheduler = start(*dask, "scheduler", "--port", 0, *local)
         workers = [start(*dask, "worker", "--nthreads", 1, "--no-nanny", *local) for _ in range(2)]
         with Client(scheduler_file=card, timeout=120) as client:
             client.wait_for_workers(2, timeout=120)
@@ -119,6 +121,15 @@ def test_a_dask_cluster_that_loses_a_worker(plan, serial, tmp_path):
         workers[0].kill()
         assert len(load_results(out).rows) < len(serial)
         assert process.wait(180) == 0
+
+        workers[1].kill()
+        again = [*COMMAND, "sweep", plan, "--out", tmp_path / "again", "--scheduler", address]
+        process = start(*again, stderr=subprocess.PIPE, text=True)
+        assert any("has no workers" in line for line in process.stderr)
+        scheduler.kill()
+        said = process.stderr.read()
+        assert process.wait(180) == 1 and "was lost" in said, said
+        assert "Traceback" not in said and "space" not in said, said
     assert rows_in(out).equals(serial)
 
 

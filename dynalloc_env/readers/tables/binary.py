@@ -16,6 +16,7 @@ from dynalloc_env.limits import check_cells, check_memory
 from dynalloc_env.readers.source import Source
 from dynalloc_env.readers.tables.column import Column, from_arrow, from_cells, spelled
 from dynalloc_env.readers.tables.grid import TOP_ROWS, Body, Grid
+from dynalloc_env.readers.tables.sheet_faults import Faults, column_number, faults_by_sheet
 
 _CELL_ADDRESS = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d{1,9})"[^>/]*>')
 
@@ -44,12 +45,33 @@ def workbook_grids(source: Source) -> list[Grid]:
     with _opening(source, "a workbook"):
         _check_extent(source)
         book = CalamineWorkbook.from_filelike(io.BytesIO(source.data))
-        grids = []
+        grids, faults = [], faults_by_sheet(source.data)
+        if faults is None:
+            source.suspect(
+                f"{source.label} is not xlsx, so a cell with an error such as #N/A may be read as "
+                "empty. Save it as xlsx to have that checked."
+            )
         for name in book.sheet_names:
-            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            rows = _cells(source, book.get_sheet_by_name(name), (faults or {}).get(name, {}))
             top = [[spelled(cell)[0] for cell in row] for row in rows[:TOP_ROWS]]
             grids.append(Grid(f"sheet {name!r}", top, partial(below, rows), name))
         return grids
+
+
+def _cells(source: Source, sheet: Any, faults: Faults) -> list[list[Any]]:
+    """Return the cells as their user sees them: errors shown, and merged ranges filled."""
+    rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
+    height = max([len(rows), *(row + 1 for row, _ in faults)])
+    width = max([len(rows[0]) if rows else 0, *(column + 1 for _, column in faults)])
+    check_cells(source.label, height, width)
+    if faults:
+        rows = [row + [""] * (width - len(row)) for row in rows + [[]] * (height - len(rows))]
+    for (row, column), text in faults.items():
+        rows[row][column] = text
+    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
+        for cells in rows[top : bottom + 1] if left < width else ():
+            cells[left : right + 1] = [rows[top][left]] * len(cells[left : right + 1])
+    return rows
 
 
 def _check_extent(source: Source) -> None:
@@ -62,7 +84,7 @@ def _check_extent(source: Source) -> None:
         for name in archive.namelist():
             if addresses := _CELL_ADDRESS.findall(archive.read(name)):
                 last = max({letters for letters, _ in addresses}, key=lambda a: (len(a), a))
-                width = sum((letter - 64) * 26**k for k, letter in enumerate(last[::-1]))
+                width = column_number(last)
                 check_cells(source.label, max(int(row) for _, row in addresses), width)
 
 

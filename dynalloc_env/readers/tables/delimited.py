@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import re
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import pairwise
@@ -22,6 +23,7 @@ _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _MOST_PROBLEMS = 5
 _PIECE = 2**22  # bytes that a thread parses at a time
 _MOST_THREADS = 4
+_NUMBER = re.compile(r'[ "]*\d[\d.,:/ -]*[ "]*')
 _LINE_END = ord("\n")
 
 
@@ -50,6 +52,9 @@ def _body(
 ) -> Body:
     skipped, text = lines_read[start], source.utf8
     first, stop = ends[skipped], len(text)
+    header_row = lines_read[start - 1] if start else 0
+    if _swallows_rows(text[ends[header_row] : first].decode().splitlines(), delimiter, width):
+        raise InputError(_stray_quote(source, header_row + 1, skipped))
     if first < stop and not text.endswith(b"\n"):
         source.reading.append("no line end after the last row, so check that it is whole")
     while stop > first and text[stop - 1] == _LINE_END:
@@ -105,11 +110,15 @@ def _any_body(source: Source, text: str, delimiter: str, width: int, skipped: in
     # A last line that no field may swallow shows up a quotation mark that is never closed.
     reader = csv.reader(io.StringIO(text + "\n\n"), delimiter=delimiter, skipinitialspace=True)
     cells: list[str] = []
+    lines = text.split("\n") if '"' in text else []
     numbers, problems = [], []
     number, row, last_width = skipped + 1, [""], width
     try:
         for row in reader:
-            if len(row) > width and "".join(row[width:]).strip():
+            own = lines[number - skipped - 1 : reader.line_num]
+            if reader.line_num <= len(lines) and _swallows_rows(own, delimiter, width):
+                problems.append(_stray_quote(source, number, skipped + reader.line_num))
+            elif len(row) > width and "".join(row[width:]).strip():
                 problems.append(
                     f"{source.label}, row {number}: {len(row)} fields, but the header has {width}. "
                     f"Put quotation marks around a field that contains {delimiter!r}."
@@ -136,3 +145,20 @@ def _any_body(source: Source, text: str, delimiter: str, width: int, skipped: in
         raise InputError("\n".join(problems[:_MOST_PROBLEMS]))
     columns = [from_arrow(pa.array(cells[k::width], pa.large_string())) for k in range(width)]
     return columns, np.array(numbers, np.int64)
+
+
+def _swallows_rows(lines: list[str], delimiter: str, width: int) -> bool:
+    """Tell a field with line breaks in it from rows that lie between two stray quotation marks."""
+    if len(lines) < 2:
+        return False
+    first, *others = (line.split(delimiter) for line in lines)
+    enough = max(2, 0.75 * width)  # a row may leave out its last empty fields
+    rows = [f for f in others if len(f) >= enough and any(map(_NUMBER.fullmatch, f))]
+    return len(rows) + (len(first) >= enough) >= 2
+
+
+def _stray_quote(source: Source, first: int, last: int) -> str:
+    return (
+        f"{source.label}, row {first}: a quotation mark opens a field that swallows the rows up to "
+        f"row {last}. Remove the stray marks, or double them inside a quoted field."
+    )

@@ -1,17 +1,22 @@
 """Find a table's header, wherever it stands, and give its columns their roles."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from dynalloc_env.errors import InputError, near_match, unknown_name
+from dynalloc_env.readers.formats import unknown_format
 from dynalloc_env.readers.source import Source
+from dynalloc_env.readers.tables.across import turned
 from dynalloc_env.readers.tables.binary import frame_grids, parquet_grids, workbook_grids
 from dynalloc_env.readers.tables.column import from_cells
 from dynalloc_env.readers.tables.delimited import text_grids
+from dynalloc_env.readers.tables.footers import drop_footers, drop_repeated_headers
 from dynalloc_env.readers.tables.grid import Grid
+from dynalloc_env.readers.tables.sheet_faults import ERRORS
 from dynalloc_env.readers.tables.style import Layout, Style, header_key
-from dynalloc_env.readers.tables.table import Table
+from dynalloc_env.readers.tables.table import Table, fault_message
 
 _GRIDS = {
     "text": text_grids,
@@ -33,13 +38,27 @@ def load_table(source: Source, layout: Layout, style: Style, sheet: str | None =
     header = grid.top[start]
     places = style.places(layout, header)
     where = f"{source.label}, row {start + 1}" if source.kind == "text" else source.label
-    for role in layout.required:
-        if role not in places:
-            raise missing_column(where, header, style, role)
+    if lacking := [role for role in layout.required if role not in places]:
+        for other in grids:
+            if (table := turned(source, other, layout, style)) is not None:
+                return table
+        problem = missing_column(where, header, style, *lacking)
+        if places or source.role != "scenario" or style.columns:
+            raise problem
+        is_table = sum(bool(re.match(r"[^\W\d]", name)) for name in header) >= len(layout.required)
+        raise unknown_format(source.label, str(problem) if is_table else "")
+    for name in header:
+        if re.match(ERRORS, name):
+            raise InputError(f"{where}, in the header: {fault_message(name)}")
     for claims in places.values():
         if len(claims) > 1:
             raise InputError(f"{where}: two columns are named {header[claims[0]]!r}. Rename one.")
     table = _table(source, grid, start, style, {role: places[role][0] for role in places})
+    keys = [table.roles[role] for role in layout.required[:2]]
+    drop_repeated_headers(table, keys[-1])
+    if len(keys) > 1:
+        drop_footers(table, keys)
+    source.reading.append(f"{len(table):,} rows")
     renamed = [r for r, at in table.roles.items() if header_key(header[at]) != header_key(r)]
     source.reading += [f"{role} is column {table.name(role)!r}" for role in renamed]
     return table
@@ -61,12 +80,14 @@ def load_list(source: Source, layout: Layout, style: Style) -> Table:
     return _table(source, grids[0], -1, style, {role: 0})
 
 
-def missing_column(where: str, header: Sequence[str], style: Style, role: str) -> InputError:
-    wanted = style.columns.get(role, role)
+def missing_column(where: str, header: Sequence[str], style: Style, *roles: str) -> InputError:
+    wanted = [style.columns.get(role, role) for role in roles]
     names = [name[:40] for name in header if name]
+    hints = "".join(near_match(name, names) for name in wanted)
+    it, mapping = "it" if len(roles) == 1 else "each", ",".join(f"{role}=NAME" for role in roles)
     return InputError(
-        f"{where}: there is no column {wanted!r} among {names[:20]}.{near_match(wanted, names)} "
-        f"Add it, or say which column it is with columns='{role}=NAME'."
+        f"{where}: there is no column {' or '.join(map(repr, wanted))} among {names[:20]}.{hints} "
+        f"Add {it}, or say which column {it} is with columns='{mapping}'."
     )
 
 
@@ -113,5 +134,4 @@ def _table(source: Source, grid: Grid, start: int, style: Style, roles: dict[str
     source.reading.append(grid.description)
     if start > 0:
         source.reading.append(f"header in row {start + 1}")
-    source.reading.append(f"{len(table):,} rows")
     return table

@@ -46,6 +46,7 @@ def read_numbers(
     table: Table, which: str | int, *, blank: float | None = None, signed: bool = False
 ) -> Floats:
     """Return the column's numbers, flagging what is wrong. `blank` stands for an empty cell."""
+    table.check_faults(which)
     column = table.column(which)
     if blank is None:
         table.flag_blanks(which)

@@ -13,6 +13,7 @@ from dynalloc_env.arrays import Array, Ints
 from dynalloc_env.errors import InputError
 from dynalloc_env.readers.source import Source
 from dynalloc_env.readers.tables.column import Column, as_numpy, distinct_values
+from dynalloc_env.readers.tables.sheet_faults import ERRORS, UNSAVED, column_letters
 from dynalloc_env.readers.tables.style import Style
 from dynalloc_env.text import unprotect_cell
 
@@ -43,6 +44,7 @@ class Table:
         self.roles: dict[str, int] = {}
         #: Whether 1.234 can only be a fraction, as in a file whose fields end at commas.
         self.expects_decimal_point = False
+        self.across = False  # the file has a column where this table has a row
         self._problems: list[tuple[int, str]] = []
         self._problem_count = 0
 
@@ -63,8 +65,32 @@ class Table:
         rows = np.flatnonzero(wrong)
         self._problem_count += len(rows)
         for row in rows[:_SHOWN_PER_CHECK].tolist():
-            where = f"{self.source.label}, row {self.row_numbers[row]}, column {self.name(which)!r}"
-            self._problems.append((row, f"{where}: {message(row)}"))
+            self._problems.append((row, f"{self.where(which, row)}: {message(row)}"))
+
+    def where(self, which: str | int, row: int) -> str:
+        number = self.row_numbers[row]
+        if self.across:
+            return f"{self.source.label}, column {number}, row {self.name(which)!r}"
+        cell = f" (cell {column_letters(self._place(which) + 1)}{number})"
+        place = f"{self.source.label}, row {number}, column {self.name(which)!r}"
+        return place + cell * (self.source.kind == "workbook")
+
+    def check_faults(self, which: str | int) -> None:
+        """Refuse a column in which a spreadsheet has left errors, or formulas with no value."""
+        column = self.column(which)
+        if not pc.any(pc.starts_with(column.texts, "#")).as_py():
+            return
+        faulty = as_numpy(pc.match_substring_regex(column.texts, ERRORS))[column.codes]
+        self.flag(which, faulty, lambda row: fault_message(column.cell(row)))
+        if faulty.any():
+            self.raise_problems()
+
+    def keep(self, rows: Array) -> None:
+        self._columns = [column.only(rows) for column in self._columns]
+        self.row_numbers = self.row_numbers[rows]
+
+    def cells(self, row: int) -> list[str]:
+        return [column.cell(row) for column in self._columns]
 
     def flag_texts(self, which: str | int, wrong: Array, message: str) -> None:
         """Flag the rows whose text is marked in `wrong`. The message follows the quoted text."""
@@ -106,6 +132,7 @@ class Table:
 
     def packed_ids(self, role: str, *, may_be_blank: bool = False) -> tuple[Ints, Any]:
         """Like `ids`, with the texts in an Arrow array, for when they are many."""
+        self.check_faults(role)
         if not may_be_blank:
             self.flag_blanks(role)
         texts = self.column(role).texts
@@ -121,6 +148,12 @@ class Table:
         codes, names = self.ids(role, may_be_blank=may_be_blank)
         order = sorted(range(len(names)), key=lambda k: natural_key(names[k]))
         return np.argsort(order)[codes], [names[k] for k in order]
+
+
+def fault_message(text: str) -> str:
+    if text == UNSAVED:
+        return "a formula has no saved value. Open the workbook in a spreadsheet, and save it."
+    return f"the cell holds the error {text}. Correct it in the spreadsheet."
 
 
 def natural_key(name: str) -> tuple[str, str]:

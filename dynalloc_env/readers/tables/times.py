@@ -52,6 +52,7 @@ class Times:
 
 
 def read_times(table: Table, role: str) -> Times:
+    table.check_faults(role)
     texts = table.column(role).texts
     if table.style.timezone is None and (usual := _read_iso(table.column(role))):
         return usual

@@ -1,0 +1,81 @@
+"""The best allocation of whole options, searched for by HiGHS within a time limit."""
+
+import ctypes
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from dynalloc_env.arrays import Floats
+from dynalloc_env.lp.highs import formulate
+from dynalloc_env.model.capacity import slack_of
+from dynalloc_env.model.instance import Instance, used_by
+
+# HiGHS does not look at the clock during its presolve or its first LP, so both are kept small.
+_LEAST_SEARCHED, _SEARCHED_PER_SECOND = 2000, 500  # customers
+_PRESOLVE_UP_TO = 5000  # columns
+
+
+def solve_integer(
+    instance: Instance, relaxed: Floats, prices: Floats, lp_bound: float, time_limit: float
+) -> tuple[Floats, float]:
+    """Return the best whole allocation found, and an upper bound on all.
+
+    The `relaxed` allocation, rounded down, is the answer where HiGHS finds no better one in time.
+    Of many customers, those who are surest of their choice at the LP's prices keep it. To change
+    one would cost at least its margin, which bounds what the search may miss.
+    """
+    best = np.floor(relaxed + 1e-12)
+    profits = instance.values - (instance.usage @ prices).reshape(best.shape)
+    choices = np.sort(np.pad(np.where(instance.values > 0, profits, -np.inf), ((0, 0), (1, 0))))
+    whole = np.abs(relaxed - best).max(axis=1) < 1e-9
+    margins = np.where(whole, choices[:, -1] - choices[:, -2], -1.0)
+    searched = max(_LEAST_SEARCHED, int(min(_SEARCHED_PER_SECOND * time_limit, 1e9)))
+    fixed = np.zeros(len(best), bool)
+    fixed[np.argsort(margins, kind="stable")[searched:]] = True
+    found = best * fixed[:, None]
+    settled = float((found * instance.values).sum())
+    elsewhere = lp_bound - max(0.0, margins[fixed].min(initial=np.inf))
+    program = formulate(
+        instance, np.maximum(instance.capacities - used_by(instance, found), 0), 1.0 - fixed
+    )
+    if program is None:
+        return best, max(settled, elsewhere)
+    matrix = program.matrix
+    matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    small = len(program.columns) <= _PRESOLVE_UP_TO
+    with _silenced():
+        result = milp(
+            -program.gains,
+            constraints=LinearConstraint(matrix, ub=program.limits),
+            integrality=np.ones(len(program.columns)),
+            bounds=Bounds(0, 1),
+            options={"time_limit": time_limit, "mip_rel_gap": 0, "presolve": small},
+        )
+    if result.x is None:
+        return best, np.inf
+    found.ravel()[program.columns] = np.round(result.x)
+    better = ((found - best) * instance.values).sum() > 0
+    room = instance.capacities + slack_of(instance.capacities)
+    if better and (used_by(instance, found) <= room).all():
+        best = found
+    return best, max(elsewhere, settled - result.mip_dual_bound * program.value_unit)
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """HiGHS's integer solver prints past Python, straight to the process's standard output."""
+    sys.stdout.flush()
+    original = os.dup(1)
+    try:
+        with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+            os.dup2(nowhere.fileno(), 1)
+        yield
+    finally:
+        with suppress(OSError, TypeError):  # Windows has no such library
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(original, 1)
+        os.close(original)
