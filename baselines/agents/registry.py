@@ -20,6 +20,9 @@ AGENTS = {
     "dlp": "rivals.dlp:DLP",
     "rlp": "rivals.dlp:RLP",
     "lagrangian": "rivals.lagrangian:Lagrangian",
+    "bayes-selector": "rivals.bayes_selector:BayesSelector",
+    "optimal": "rivals.optimal:Optimal",
+    "decomposition": "rivals.decomposition:Decomposition",
     "ppo": "learned.shipped:ShippedPolicy",
 }
 

@@ -91,7 +91,7 @@ def train(scenario: str, parameters: dict[str, str], **options: Any) -> None:
 def sweep(**options: Any) -> int:
     """Run a TOML file of scenarios, grids, agents and seeds.
 
-    FILE may be `standard`, the suite that ships. --agent adds to the file's agents.
+    FILE may be a suite that ships: standard, small or hard. --agent adds to the file's agents.
     """
     with progress_bar("Sweeping") as update, redirect_stdout(sys.stderr):
         results = baselines.sweep(

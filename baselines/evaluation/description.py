@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import kolmogorov
 
 from baselines.evaluation.matchup import Matchup, settings_of
+from baselines.evaluation.online_bound import online_bound
 from dynalloc_env import Instance
 from dynalloc_env.model.arrivals import from_past_times
 
@@ -32,6 +33,8 @@ def describe(matchups: Sequence[Matchup], fingerprints: bool) -> dict[str, Any]:
                 "skipped": matchup.skipped,
             },
         )
+        if "online_bound" not in entry:
+            entry["online_bound"] = online_bound(matchup)
         entry["seeds"][str(matchup.seed)] = {
             "episodes": matchup.episodes,
             "fingerprint": _fingerprint_of(matchup) if fingerprints else None,

@@ -27,7 +27,13 @@ def plot_leaderboard(results: Results, scenario: str | None = None) -> Picture:
             axes.errorbar(
                 s.ratio, y, xerr=_half_width(s), capsize=3, markersize=6, **style[s.agent]
             )
-        axes.set_xlabel(f"mean {_RATIO}, with its 95% interval")
+        summary, more = results.to_dict(scenario), ""
+        if (bound := summary.get("online_bound")) and summary["hindsight"]["mean"]:
+            axes.axvline(
+                bound["value"] / summary["hindsight"]["mean"], color="black", linestyle=":"
+            )
+            more = "; dotted: the online bound"
+        axes.set_xlabel(f"mean {_RATIO}, with its 95% interval{more}")
     return figure
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-# From the colour-blind-safe palettes of Okabe and Ito and of Paul Tol. No palette keeps fourteen
+# From the colour-blind-safe palettes of Okabe and Ito and of Paul Tol. No palette keeps so many
 # colours apart, so markers differ too.
 _BUILT_IN = {
     "random": ("#BBBBBB", "X"),
@@ -26,6 +26,9 @@ _BUILT_IN = {
     "dlp": ("#CC79A7", "d"),
     "rlp": ("#AA4499", "h"),
     "lagrangian": ("#332288", "H"),
+    "bayes-selector": ("#88CCEE", "8"),
+    "optimal": ("#000000", "x"),
+    "decomposition": ("#661100", "o"),
     "ppo": ("#D55E00", "*"),
 }
 _OTHER_COLOURS = ("#882255", "#117733", "#004488", "#EE3377", "#663333", "#33BBEE", "#997700")

@@ -8,8 +8,8 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from baselines.results.intervals import Estimate
-from baselines.results.statistics import Statistics
+from baselines.results.intervals import Estimate, estimate
+from baselines.results.statistics import Standing, Statistics
 from dynalloc_env.text import printable, quantity
 
 _UNLIMITED = 10_000  # columns: a table is never squeezed, since that would cut names and figures
@@ -48,6 +48,11 @@ def leaderboard(results: Statistics, label: str) -> Table:
     if best is not None:
         rows.insert(0, ["hindsight LP", quantity(best), "1.000", "", "", "", "the future"])
     notes = ["One episode is one sample, so there is no interval."] if count == 1 else []
+    if best and (bound := summary.get("online_bound")):
+        name = "online optimum" if bound["exact"] else "online bound"
+        cells = [quantity(bound["value"]), f"{bound['value'] / best:.3f}", "", "", "", "forecast"]
+        rows.insert(1, [name, *cells])
+        notes += [_beside_the_bound(results, label, s, name, bound["value"]) for s in standings[:1]]
     if summary["winner"]:
         notes.append(f"{summary['winner']} beats each other agent by a paired 95% interval.")
     elif count > 1 and len(standings) > 1:
@@ -73,6 +78,15 @@ def leaderboard(results: Statistics, label: str) -> Table:
     header = ["agent", "revenue", "ratio ± 95%", "regret", "used", "µs/decision", "knows"]
     title = f"{label}: {count:,} episode{'s' * (count != 1)}"
     return Table(title, header, rows, (0, 6), notes)
+
+
+def _beside_the_bound(results: Statistics, label: str, s: Standing, name: str, bound: float) -> str:
+    rows = results._ranked(label)
+    revenues = rows[rows["agent"] == s.agent].groupby(["seed", "episode"])["revenue"].mean()
+    return (
+        f"The {name} caps any policy's expected revenue; a mean of few episodes can pass it by "
+        f"luck. {s.agent} earns {with_interval(estimate(revenues / (bound or 1)))} of it."
+    )
 
 
 def failure_lines(results: Statistics, label: str) -> list[str]:

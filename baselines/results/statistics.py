@@ -154,7 +154,7 @@ class Statistics:
             "skipped": [{"agent": a, "reason": why} for a, why in self.skipped(label).items()],
             "failed": [f._asdict() for f in self.failures if f.scenario == label],
             "notes": entry["notes"],
-        }
+        } | ({"online_bound": entry["online_bound"]} if entry.get("online_bound") else {})
 
     def _label(self, scenario: str | None) -> str:
         if scenario is None and len(self._record) == 1:

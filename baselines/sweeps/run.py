@@ -44,7 +44,7 @@ def sweep(
     progress: Progress | None = None,
     announce: Callable[[str], None] | None = None,
 ) -> Results:
-    """Run a sweep file, or "standard", into `out`. Only what the folder lacks is run.
+    """Run a sweep file or a suite's name into `out`. Only what the folder lacks is run.
 
     agents: specs to add to the file's. announce: told how much work lies ahead.
     """

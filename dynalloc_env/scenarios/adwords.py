@@ -30,6 +30,7 @@ class AdWords(Generated):
         tightness: float = 1.0,
         drift: float = 0.0,
         market_seed: int = 0,
+        regimes: float = 0.0,
     ) -> None:
         check_range("advertisers", advertisers, 1)
         check_range("keywords", keywords, 1)
@@ -68,6 +69,7 @@ class AdWords(Generated):
             arrivals=Arrivals(),
             drift=drift,
             market_seed=market_seed,
+            regimes=regimes,
         )
 
     def _customers(self, rng: np.random.Generator, times: Floats, groups: Ints) -> Instance:

@@ -30,6 +30,7 @@ class Airline(Periods):
         tightness: float = 1.6,
         drift: float = 0.0,
         market_seed: int = 0,
+        regimes: float = 0.0,
     ) -> None:
         check_range("spokes", spokes, 2, _MOST_SPOKES)
         check_demand("airline", customers, 3 * spokes, 2, 3)
@@ -76,4 +77,5 @@ class Airline(Periods):
             ["leisure", "business"],
             drift,
             market_seed,
+            regimes,
         )

@@ -28,6 +28,7 @@ class Auction(Generated):
         tightness: float = 3.0,
         drift: float = 0.0,
         market_seed: int = 0,
+        regimes: float = 0.0,
     ) -> None:
         check_range("goods", goods, 1)
         check_range("bundle_size", bundle_size, 1, min(goods, 50))
@@ -47,6 +48,7 @@ class Auction(Generated):
             arrivals=Arrivals(),
             drift=drift,
             market_seed=market_seed,
+            regimes=regimes,
         )
 
     def _customers(self, rng: np.random.Generator, times: Floats, groups: Ints) -> Instance:

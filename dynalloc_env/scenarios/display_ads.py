@@ -22,6 +22,7 @@ class DisplayAds(Impressions):
         tightness: float = 3.0,
         drift: float = 0.0,
         market_seed: int = 0,
+        regimes: float = 0.0,
     ) -> None:
         check_range("contracts", contracts, 1)
         check_range("options", options, 1, min(contracts, 50))
@@ -47,4 +48,5 @@ class DisplayAds(Impressions):
             customers=customers,
             drift=drift,
             market_seed=market_seed,
+            regimes=regimes,
         )

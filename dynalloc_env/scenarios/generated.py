@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from dynalloc_env.model.instance import Instance, stacked, take
 from dynalloc_env.model.market import in_observation_units
 from dynalloc_env.parameters import check_range
 from dynalloc_env.scenarios.base import Scenario
+from dynalloc_env.scenarios.regimes import check_regimes, switching
 
 HISTORY_CUSTOMERS = 5000
 _HISTORY_STREAM, _STRUCTURE_STREAM = 1, 2
@@ -59,7 +61,7 @@ class Generated(Scenario):
 
     A `drift` in [-1, 1] moves the episodes away from the history: the count is multiplied by
     1 + drift / 2, and with probability |drift| a customer is the better (or, below 0, the worse)
-    paying of two.
+    paying of two. With `regimes`, the drift switches within the episode.
     """
 
     _trusted = True
@@ -71,11 +73,14 @@ class Generated(Scenario):
         drift: float,
         market_seed: int,
         spread: float = 0.5,
+        regimes: float = 0.0,
         **market: Any,
     ) -> None:
         check_range("drift", drift, -1, 1)
         check_range("spread", spread, 0, 1)
+        check_regimes(regimes)
         self._expected, self._drift, self._spread = customers, drift, spread
+        self._regimes = regimes
         super().__init__(**market)
         history = self._population(history_rng(market_seed), HISTORY_CUSTOMERS)
         scaled = in_observation_units(history, self.market.value_scale, self.market.usage_scale)
@@ -87,13 +92,17 @@ class Generated(Scenario):
         """Draw the options of customers who arrive at `times` and belong to `groups`."""
 
     def sample(self, rng: np.random.Generator) -> Instance:
-        count = draw_count(rng, self._expected * (1 + self._drift / 2), self._spread)
+        level = self._expected * (1 + self._spread * (2 * rng.random() - 1))
+        return switching(rng, self._regimes, self._drift, partial(self._drifted, rng, level))
+
+    def _drifted(self, rng: np.random.Generator, level: float, drift: float) -> Instance:
+        count = int(rng.poisson(level * (1 + drift / 2)))
         usual = self._population(rng, count)
-        if not self._drift:
+        if not drift:
             return usual
         rivals = self._customers(rng, usual.times, usual.groups)
         gain = rivals.values.max(axis=1) - usual.values.max(axis=1)
-        swapped = (gain * self._drift > 0) & (rng.random(count) < abs(self._drift))
+        swapped = (gain * drift > 0) & (rng.random(count) < abs(drift))
         return take(stacked([usual, rivals]), np.arange(count) + count * swapped)
 
     def _population(self, rng: np.random.Generator, count: int) -> Instance:

@@ -59,6 +59,7 @@ class Packing(DenseUsage):
         arrivals: Any = "uniform",
         drift: float = 0.0,
         market_seed: int = 0,
+        regimes: float = 0.0,
     ) -> None:
         super().__init__(
             "packing",
@@ -69,6 +70,7 @@ class Packing(DenseUsage):
             arrivals=as_arrivals(arrivals),
             drift=drift,
             market_seed=market_seed,
+            regimes=regimes,
         )
 
 

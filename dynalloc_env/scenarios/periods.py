@@ -12,6 +12,7 @@ from dynalloc_env.model.instance import Instance, in_time_order, stacked, take
 from dynalloc_env.parameters import check_range
 from dynalloc_env.scenarios.base import Scenario
 from dynalloc_env.scenarios.generated import HISTORY_CUSTOMERS, history_rng
+from dynalloc_env.scenarios.regimes import check_regimes, switching
 
 _MOST_HISTORY_HORIZONS = 100
 
@@ -34,6 +35,7 @@ class Periods(Scenario):
         group_names: Sequence[str],
         drift: float,
         market_seed: int,
+        regimes: float = 0.0,
     ) -> None:
         check_range("drift", drift, -1, 1)
         products, chances = forecast.products, forecast.probabilities
@@ -41,7 +43,9 @@ class Periods(Scenario):
         horizons = min(math.ceil(HISTORY_CUSTOMERS / max(chances.sum(), 1)), _MOST_HISTORY_HORIZONS)
         rng = history_rng(market_seed)
         history = stacked([_draw(rng, forecast) for _ in range(horizons)])
-        self._demand = Forecast(products, _drifted(forecast, drift)) if drift else forecast
+        check_regimes(regimes)
+        self._drift, self._regimes, self._demands = drift, regimes, {0.0: forecast}
+        self.follows_forecast = not (drift or regimes)
         super().__init__(
             name=name,
             capacities=products.capacities,
@@ -57,7 +61,13 @@ class Periods(Scenario):
         )
 
     def sample(self, rng: np.random.Generator) -> Instance:
-        return _draw(rng, self._demand)
+        return switching(rng, self._regimes, self._drift, lambda at: _draw(rng, self._demand(at)))
+
+    def _demand(self, drift: float) -> Forecast:
+        if drift not in self._demands:
+            usual = self._demands[0.0]
+            self._demands[drift] = Forecast(usual.products, _drifted(usual, drift))
+        return self._demands[drift]
 
 
 def _draw(rng: np.random.Generator, demand: Forecast) -> Instance:

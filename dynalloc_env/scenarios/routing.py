@@ -32,6 +32,7 @@ class Routing(Generated):
         tightness: float = 3.0,
         drift: float = 0.0,
         market_seed: int = 0,
+        regimes: float = 0.0,
     ) -> None:
         check_range("rows", rows, 1, _MOST_NODES_A_SIDE)
         check_range("columns", columns, 2, _MOST_NODES_A_SIDE)
@@ -61,6 +62,7 @@ class Routing(Generated):
             arrivals=Arrivals(),
             drift=drift,
             market_seed=market_seed,
+            regimes=regimes,
         )
 
     def _customers(self, rng: np.random.Generator, times: Floats, groups: Ints) -> Instance:

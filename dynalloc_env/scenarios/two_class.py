@@ -22,6 +22,7 @@ class TwoClass(DenseUsage):
         tightness: float = 4.0,
         drift: float = 0.0,
         market_seed: int = 0,
+        regimes: float = 0.0,
     ) -> None:
         super().__init__(
             "two-class",
@@ -37,6 +38,7 @@ class TwoClass(DenseUsage):
             },
             drift=drift,
             market_seed=market_seed,
+            regimes=regimes,
         )
 
     def _values(self, draws: Floats, groups: Ints) -> Floats:

@@ -13,7 +13,12 @@ from baselines.evaluation.play import Episode, in_stretches, step_by_step
 from dynalloc_env import Forecast, Instance, Scenario, hindsight, make_scenario
 from dynalloc_env.model.instance import span, stacked
 
-scenario_of = cache(make_scenario)
+TINY = "a tiny airline"
+
+
+@cache
+def scenario_of(name):
+    return make_scenario("airline", spokes=2, customers=40) if name == TINY else make_scenario(name)
 
 
 def applies(agent, scenario):
@@ -25,6 +30,7 @@ def applies(agent, scenario):
 
 
 PAIRS = [(agent, name) for agent in AGENTS for name in SCENARIOS if applies(agent, name)]
+PAIRS += [("optimal", TINY)]
 
 
 def test_every_agent_applies_somewhere():
@@ -67,11 +73,11 @@ def test_compiled_stretches_decide_as_gymnasium_steps_do(spec, name):
 
 def test_the_seed_fixes_the_result_and_other_agents_do_not_matter():
     def revenues(agents, seed):
-        rows = compare("airline", agents, episodes=2, seed=seed).rows
+        rows = compare("airline", agents, episodes=2, seed=seed, spokes=2, customers=40).rows
         return {agent: own["revenue"].tolist() for agent, own in rows.groupby("agent")}
 
     together = revenues(None, 7)
-    assert together.keys() == AGENTS.keys()
+    assert together.keys() == AGENTS.keys() - {"ppo"}
     for agent, earned in together.items():
         assert revenues([agent], 7) == {agent: earned}
     assert revenues(["greedy"], 8)["greedy"] != together["greedy"]

@@ -171,6 +171,11 @@ def test_the_whole_file_is_checked_before_any_work(here, text, message):
     assert not (here / "out").exists()
 
 
+def test_optimal_plays_all_of_the_small_suite():
+    assert all("optimal" not in m.skipped for m in read_sweep("small", []).matchups)
+    assert len(read_sweep("hard", []).matchups) >= 6
+
+
 def test_the_standard_suite_has_every_scenario_and_takes_one_more_agent():
     matchups = read_sweep("standard", ["dpa:epsilon=1/8"]).matchups
     assert [matchup.label for matchup in matchups] == SCENARIOS

@@ -24,9 +24,11 @@ class FromHistory:
     `past` is the market's history, with the values that the forecast is to use.
     """
 
+    _judge = Likeness
+
     def __init__(self, market: Market, past: Instance) -> None:
         assert market.history is not None and market.arrivals is not None
-        self._past, self._likeness = past, Likeness(market.history, market.n_groups)
+        self._past, self._likeness = past, self._judge(market.history, market.n_groups)
         self._usual = np.bincount(past.groups, minlength=market.n_groups) / market.history_horizons
         # Where the arrival distribution is only the history's own, an early rush may be no more
         # than people booking sooner, and early prices say little about late ones.
@@ -38,7 +40,7 @@ class FromHistory:
         first_later = int(past.times.searchsorted(time - 1e-7))  # observed times are float32
         later = span(past, first_later, past.n_customers)
         n_seen, n_later = (np.bincount(part.groups, minlength=k) for part in (seen, later))
-        to_come = self._to_come(n_seen, arrived)
+        to_come = self._to_come(n_seen, arrived, later)
         value_level, trust = self._likeness.judge(seen, first_later, n_seen, n_later)
         if self._curve_is_a_guess:  # the evidence grows as the root of the sample
             value_level **= np.sqrt(first_later / past.n_customers)
@@ -47,7 +49,7 @@ class FromHistory:
         both = stacked([replaced(later, values=later.values * value_level), seen])
         return Demand(both, np.concatenate([of_later, of_seen]))
 
-    def _to_come(self, n_seen: Array, arrived: Floats) -> Floats:
+    def _to_come(self, n_seen: Array, arrived: Floats, later: Instance) -> Floats:
         """Return each group's expected number of customers to come, by gamma-Poisson updates."""
         expected = self._usual * arrived
         # By how much an uncertain curve widens the counts' variance beyond Poisson's.

@@ -18,6 +18,8 @@ class Likeness:
     horizon. Each source is trusted in inverse proportion to its squared error.
     """
 
+    _margin = 1.0  # standard deviations by which a difference must pass chance
+
     def __init__(self, history: Instance, n_groups: int) -> None:
         self._stride = 1 + history.n_customers // _SAMPLE
         sample = _thinned(history, self._stride)
@@ -67,7 +69,21 @@ class Likeness:
         squares = (these.mean(axis=0) - those.mean(axis=0)) ** 2 * self._precision
         chance = 1 / len(these) + 1 / len(those)
         blocks = (squares[:3], squares[3:])  # values, and the use of resources
-        return sum(max(0.0, float(b.mean()) - chance * (1 + np.sqrt(2 / len(b)))) for b in blocks)
+        return sum(
+            max(0.0, float(b.mean()) - chance * (1 + self._margin * np.sqrt(2 / len(b))))
+            for b in blocks
+        )
+
+
+class PatientLikeness(Likeness):
+    """Leaves the history only on firm evidence."""
+
+    _margin = 4.0  # there are some forty looks in an episode, at a statistic with a long tail
+
+    def _with_bands(self, worth: Floats, usage: Floats) -> Floats:
+        # Soft edges: with few distinct fares, the least shift would move many across a hard one.
+        bands = 0.5 + 0.5 * np.tanh((worth[:, None] - self._quartiles) / (2 * _USUAL_SHIFT))
+        return np.column_stack([bands, usage])
 
 
 def _thinned(customers: Instance, stride: int) -> Instance:

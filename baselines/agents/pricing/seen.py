@@ -4,12 +4,16 @@ import numpy as np
 
 from dynalloc_env import Instance, Market
 from dynalloc_env.arrays import Array, Floats, Observation, starts_of
-from dynalloc_env.model.instance import assemble
+from dynalloc_env.model.instance import assemble, stacked
 
 
 class SeenCustomers:
     def __init__(self, market: Market) -> None:
         self._market = market
+        self._earlier: list[Instance] = []  # those already assembled, as one lot
+        self._begin_lot()
+
+    def _begin_lot(self) -> None:
         self._times: list[float] = []
         self._groups: list[int] = []
         self._values: list[Floats] = []
@@ -29,7 +33,7 @@ class SeenCustomers:
         nothing = [np.empty(0, np.int64)]
         options, resources = np.divmod(np.concatenate(nothing + self._cells), m)
         owners = np.repeat(np.arange(n), np.array([len(cells) for cells in self._cells], np.int64))
-        return assemble(
+        lot = assemble(
             np.array(self._times),
             np.array(self._values).reshape(n, q),
             np.array(self._groups),
@@ -38,3 +42,6 @@ class SeenCustomers:
             np.concatenate(nothing + self._amounts),
             self._market.capacities,
         )
+        self._earlier = [stacked([*self._earlier, lot])]
+        self._begin_lot()
+        return self._earlier[0]

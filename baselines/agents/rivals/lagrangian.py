@@ -45,7 +45,7 @@ class Lagrangian(Agent):
 
     def reset(self, market: Market, seed: int | None = None) -> None:
         super().reset(market, seed)
-        relaxation = _solved(market, self.iterations)
+        relaxation = relaxed(market, self.iterations)
         self.prices, self.bound = None, relaxation.bound * market.value_scale
         self._seat_values, self._legs = relaxation.seat_values, np.arange(market.n_resources)
 
@@ -59,7 +59,7 @@ class Lagrangian(Agent):
 
 
 @lru_cache(maxsize=2)
-def _solved(market: Market, iterations: int) -> Relaxation:
+def relaxed(market: Market, iterations: int) -> Relaxation:
     """The relaxation depends on the market alone, so its episodes share one."""
     assert market.forecast is not None
     return relax(market.forecast, np.floor(market.capacities + 0.01).astype(np.int64), iterations)

@@ -5,12 +5,17 @@ from collections.abc import Callable
 import numpy as np
 
 from baselines.agents.demand.from_history import FromHistory
-from baselines.agents.demand.from_seen import Demand, from_seen
+from baselines.agents.demand.from_seen import Demand, arrived_by, from_seen
 from baselines.agents.pricing.stages import PERTURBATION, PricingAgent, Update, cuts_at
 from dynalloc_env import Market
 from dynalloc_env.arrays import Array, Floats
 from dynalloc_env.model.instance import replaced
 from dynalloc_env.parameters import check_count
+
+
+def solving_shares(solves: int) -> Floats:
+    """Dense early, when little is known, and late, when little can be corrected."""
+    return np.asarray((1 - np.cos(np.pi * np.arange(1, solves + 1) / (solves + 1))) / 2)
 
 
 class Resolve(PricingAgent):
@@ -26,19 +31,13 @@ class Resolve(PricingAgent):
 
     def _cuts(self) -> Array:
         assert self.market.arrivals is not None
-        # Dense early, when little is known, and late, when little can be corrected.
-        angles = np.pi * np.arange(1, self.solves + 1) / (self.solves + 1)
-        self._shares = (1 - np.cos(angles)) / 2
+        self._shares = solving_shares(self.solves)
         return cuts_at(self.market.arrivals.ppf(self._shares))
 
     def _reprice(self, update: Update) -> Floats:
-        demand = self._forecast(update.seen, update.time, self._arrived(update))
+        arrived = arrived_by(self.market, update.time, self._shares[max(update.stage - 1, 0)] / 10)
+        demand = self._forecast(update.seen, update.time, arrived)
         return self._prices_of(*demand, update.left)
-
-    def _arrived(self, update: Update) -> Floats:
-        """Return F_g(t), kept off 0 for a group that comes sooner than it was expected to."""
-        shares = np.array([each.cdf_before(update.time) for each in self.market.group_arrivals])
-        return np.asarray(np.clip(shares, self._shares[max(update.stage - 1, 0)] / 10, 1))
 
 
 class History(Resolve):

@@ -1,0 +1,192 @@
+"""What each resource is worth, by the time and the units left: one dynamic program for each.
+
+The other resources enter a program at fixed prices. A request is credited to a resource with what
+it pays for it at those prices, and with a part of its surplus over the best choice that avoids it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.agents.demand.from_seen import Demand
+from dynalloc_env.arrays import Array, Floats, Ints, starts_of
+from dynalloc_env.compiled import compiled, inlined
+from dynalloc_env.lp.rows import priced
+
+# More units than this are counted in bundles. That overstates demand's spread, to 1/√128 = 9% of
+# it, which is no more than a forecast's own error.
+_LEVELS = 128
+# A past customer comes as copies that are each at most this likely. At a chance of 1 the program
+# would replay the history, and see no risk.
+_LIGHT = 0.25
+_FREE_SHARE = 0.02  # of a value, spread evenly, so that resources with no price get a share too
+
+
+class Grid(NamedTuple):
+    """Resource i with x units left stands at place `firsts[i] + x / steps[i]` of a table's row."""
+
+    firsts: Ints
+    steps: Floats
+
+
+class Tables(NamedTuple):
+    times: Floats  # evenly spaced
+    firsts: Ints
+    steps: Floats
+    worth: Array  # a row for each time
+
+
+def grid_for(left: Floats, finest: Floats) -> Grid:
+    steps = np.maximum(finest, left / _LEVELS)
+    return Grid(starts_of(np.maximum(np.ceil(left / steps - 1e-3), 1).astype(np.int64) + 1), steps)
+
+
+def solve_resources(
+    demand: Demand, prices: Floats, left: Floats, grid: Grid, times: Floats
+) -> Tables:
+    """`demand` is in reverse order of time. Worth is kept at `times`."""
+    worth, c = np.zeros((len(times), grid.firsts[-1]), np.float32), demand.customers
+    rows = (c.times, c.values, c.starts, c.resources, c.amounts)
+    _backward(demand.weights, *rows, prices, left, times, *grid, worth)
+    return Tables(times, *grid, worth)
+
+
+@compiled
+def _backward(
+    weights: Floats,
+    arrivals: Floats,
+    values: Floats,
+    starts: Ints,
+    resources: Array,
+    amounts: Floats,
+    prices: Floats,
+    left: Floats,
+    times: Floats,
+    firsts: Ints,
+    steps: Floats,
+    worth: Array,
+) -> None:
+    q, m, moment = values.shape[1], len(prices), len(times) - 1
+    now, scratch = worth[0], np.empty(worth.shape[1], np.float32)
+    surplus, cost, waiting = np.empty(q), np.empty(q), np.empty(q)
+    # Both hold the number of the last customer, plus 1, for whom they were true.
+    credited, uses = np.zeros(m, np.int64), np.zeros((m, q), np.int64)
+    for j in range(len(weights)):
+        while moment > 0 and arrivals[j] < times[moment]:
+            worth[moment] = now
+            moment -= 1
+        for o in range(q):
+            cost[o] = priced(starts, resources, amounts, j * q + o, prices)
+            surplus[o] = values[j, o] - cost[o] if values[j, o] > 0 else -np.inf
+            for k in range(starts[j * q + o], starts[j * q + o + 1]):
+                uses[resources[k], o] = j + 1
+                if amounts[k] > left[resources[k]] * 1.0001:
+                    surplus[o] = -np.inf
+            waiting[o] = surplus[o]
+        for _ in range(q):  # from the best option down: a resource sees the best that uses it
+            o = int(waiting.argmax())
+            if waiting[o] == -np.inf:
+                break
+            waiting[o], first, stop = -np.inf, starts[j * q + o], starts[j * q + o + 1]
+            for k in range(first, stop):
+                i = resources[k]
+                if credited[i] == j + 1 or amounts[k] <= 0:
+                    continue
+                credited[i], avoiding = j + 1, 0.0
+                for other in range(q):
+                    if uses[i, other] != j + 1:
+                        avoiding = max(avoiding, surplus[other])
+                paid, free = amounts[k] * prices[i], _FREE_SHARE * values[j, o]
+                # The whole surplus is right if the other prices stay put when this one moves, and
+                # its share of the cost if they all move with it. This is the geometric mean.
+                part = np.sqrt((paid + free / (stop - first)) / (cost[o] + free))
+                credit = paid + part * (surplus[o] - avoiding)
+                if credit > 0:
+                    own = now[firsts[i] : firsts[i + 1]]
+                    _add_request(own, scratch, weights[j], credit, amounts[k] / steps[i])
+    for earlier in range(1, moment + 1):
+        worth[earlier] = now
+
+
+@inlined
+def _add_request(worth: Array, gain: Array, weight: float, credit: float, size: float) -> None:
+    """One step of Bellman's recursion. The size is rounded, keeping the use and value expected."""
+    span = max(1, int(size + 0.5))
+    rate, value = weight * size / span, np.float32(credit * span / size)
+    copies = int(rate / _LIGHT) + 1
+    chance, upper = np.float32(rate / copies), worth[span:]
+    for _ in range(copies):
+        for x in range(len(upper)):
+            gain[x] = max(value - (upper[x] - worth[x]), np.float32(0))
+        for x in range(len(upper)):
+            upper[x] += chance * gain[x]
+
+
+@inlined
+def _between(row: Array, first: int, stop: int, level: float) -> float:
+    x = first + max(0, min(int(level), stop - first - 2))
+    worth: float = row[x] + (level - (x - first)) * (np.float64(row[x + 1]) - row[x])
+    return worth
+
+
+@inlined
+def drop(
+    times: Floats,
+    firsts: Ints,
+    steps: Floats,
+    worth: Array,
+    time: float,
+    i: int,
+    left: float,
+    amount: float,
+) -> float:
+    """Return what resource i loses in worth when `amount` is taken from `left`."""
+    place = min(max((time - times[0]) / (times[1] - times[0]), 0.0), len(times) - 1.000001)
+    total, moment = 0.0, int(place)
+    for k, weight in ((moment, 1 + moment - place), (moment + 1, place - moment)):
+        total += weight * _between(worth[k], firsts[i], firsts[i + 1], left / steps[i])
+        total -= weight * _between(worth[k], firsts[i], firsts[i + 1], (left - amount) / steps[i])
+    return max(total, 0.0)
+
+
+@compiled
+def best_option(
+    values: Array,
+    usage: Array,
+    mask: Array,
+    left: Floats,
+    time: float,
+    times: Floats,
+    firsts: Ints,
+    steps: Floats,
+    worth: Array,
+) -> int:
+    """Rule (4), with what the resources lose in worth as an option's cost."""
+    m, action, best = len(left), 0, 0.0
+    for o in range(len(values)):
+        if mask[o + 1]:
+            profit = np.float64(values[o])
+            for i in range(m):
+                if usage[o * m + i] > 0:
+                    profit -= drop(times, firsts, steps, worth, time, i, left[i], usage[o * m + i])
+            if profit > best + 1e-6 * values[o]:  # of options that are equal, the first
+                action, best = o + 1, profit
+    return action
+
+
+@compiled
+def unit_prices(
+    left: Floats,
+    amounts: Floats,
+    time: float,
+    times: Floats,
+    firsts: Ints,
+    steps: Floats,
+    worth: Array,
+) -> Floats:
+    """Return each resource's price per unit, for a sale of `amounts`, or for the last such sale."""
+    prices = np.zeros(len(left))
+    for i in range(len(left)):
+        held = max(left[i], amounts[i])
+        prices[i] = drop(times, firsts, steps, worth, time, i, held, amounts[i]) / amounts[i]
+    return prices

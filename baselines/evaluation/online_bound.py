@@ -1,0 +1,78 @@
+"""The most that any online policy can expect to earn, where the forecast is the true demand."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from baselines.agents.rivals import optimal
+from baselines.agents.rivals.lagrangian import Lagrangian, relaxed
+from baselines.evaluation.entrants import Entrant
+from baselines.evaluation.matchup import Matchup
+from baselines.seeds import derived_seed
+from dynalloc_env import Scenario, solve_lp
+from dynalloc_env.model.market import in_observation_units
+from dynalloc_env.scenarios.base import draw
+from dynalloc_env.scenarios.periods import Periods
+
+# Steps of the innermost loops that take about a second. Counted, not timed, so that a bound is the
+# same on any machine.
+_WORK = 1.2e9
+_CHECKED_PERIODS, _CHECKED_EPISODES = 200_000, 400
+
+
+def online_bound(matchup: Matchup) -> dict[str, Any] | None:
+    """Return the exact value, or else a Lagrangian bound, in the user's units."""
+    market, playing = matchup.scenario.market, {type(e.agent) for e in matchup.entrants}
+    if market.forecast is None or not _follows_its_forecast(matchup.scenario):
+        return None
+    products, chances = market.forecast.products, market.forecast.probabilities
+    if Entrant("", optimal.Optimal()).why_not(market) is None:
+        work = (
+            3 * optimal.lattice_of(market).states * np.count_nonzero(chances) * products.n_options
+        )
+        if optimal.Optimal in playing or work <= _WORK:
+            return {"value": optimal.solved(market)[0] * market.value_scale, "exact": True}
+    # The LP on expected demand is the bound with constant prices, and always applies.
+    value = solve_lp(products, weights=chances.sum(axis=0), capacities=market.capacities).bound
+    if Entrant("", agent := Lagrangian()).why_not(market) is None:
+        work = (
+            len(chances)
+            * (len(products.amounts) + market.n_resources)
+            * (market.capacities.max() + 30)
+        )
+        # Any multipliers give a bound, so fewer iterations only loosen it.
+        steps = (
+            agent.iterations if Lagrangian in playing else min(agent.iterations, int(_WORK / work))
+        )
+        value = min(value, relaxed(market, steps).bound) if steps else value
+    return {"value": value * market.value_scale, "exact": False}
+
+
+@lru_cache(maxsize=8)
+def _follows_its_forecast(scenario: Scenario) -> bool:
+    """Our own scenarios know. A user's is held against its forecast on episodes drawn for that."""
+    if isinstance(scenario, Periods):
+        return scenario.follows_forecast
+    market, rng = scenario.market, np.random.default_rng(derived_seed("tuning", 0))
+    assert market.forecast is not None
+    products, chances = market.forecast.products, market.forecast.probabilities
+
+    def offers(customers: Any) -> list[bytes]:
+        usage = customers.usage.toarray().reshape(-1, market.n_options * market.n_resources)
+        return [row.tobytes() for row in np.hstack([customers.values, usage]).astype(np.float32)]
+
+    kinds = {offer: j for j, offer in enumerate(offers(products))}
+    counts, expected = np.zeros_like(chances), np.zeros_like(chances)
+    episodes = max(5, min(_CHECKED_EPISODES, _CHECKED_PERIODS // len(chances)))
+    np.add.at(expected.T, [kinds[offer] for offer in offers(products)], episodes * chances.T)
+    for _ in range(episodes):
+        seen = in_observation_units(draw(scenario, rng), market.value_scale, market.usage_scale)
+        periods = [market.forecast.period_at(time) for time in seen.times]
+        asked = [kinds.get(offer, -1) for offer in offers(seen)]
+        if -1 in asked or len(set(periods)) < len(periods):
+            return False
+        counts[periods, asked] += 1
+    # By each period, for each product and for all together, within five standard deviations.
+    counts, expected = (np.c_[t, t.sum(axis=1)].cumsum(axis=0) for t in (counts, expected))
+    return bool((np.abs(counts - expected) <= 5 * np.sqrt(expected + 1)).all())
