@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from baselines.agents.paper.theorems import theorem_conditions
     from baselines.evaluation.agent_factory import make_agent
     from baselines.evaluation.compare import compare
+    from baselines.evaluation.quoting import prices
     from baselines.report.page import write_report
     from baselines.report.plots import plot_episode, plot_leaderboard, plot_parameter, plot_spread
     from baselines.report.results import Results, load_results
@@ -25,6 +26,7 @@ _HOMES = {
     "agents.paper.theorems": "theorem_conditions",
     "evaluation.agent_factory": "make_agent",
     "evaluation.compare": "compare",
+    "evaluation.quoting": "prices",
     "report.page": "write_report",
     "report.plots": "plot_episode plot_leaderboard plot_parameter plot_spread",
     "report.results": "Results load_results",
@@ -49,6 +51,7 @@ __all__ = [
     "plot_leaderboard",
     "plot_parameter",
     "plot_spread",
+    "prices",
     "sweep",
     "theorem_conditions",
     "train",

@@ -39,3 +39,8 @@ def _borrowed(names: dict[str, Any]) -> str:
 def inlined(function: F) -> F:
     """For a small helper in a hot loop, where a call would cost more than the work."""
     return cast(F, numba.njit(inline="always", error_model="numpy")(function))
+
+
+def reordering(function: F) -> F:
+    """For a helper whose sum may be taken in any order, and so several terms at a time."""
+    return cast(F, numba.njit(fastmath={"reassoc", "contract"}, error_model="numpy")(function))

@@ -32,7 +32,11 @@ class Agent(ABC):
 
     def check(self, market: Market) -> None:
         """Raise NotApplicable if the agent cannot run on `market`."""
-        check_needs(self.needs, market)
+        check_needs(self._needs_on(market), market)
+
+    def _needs_on(self, market: Market) -> tuple[str, ...]:
+        """Return what it cannot do without on this market."""
+        return self.needs
 
     def reset(self, market: Market, seed: int | None = None) -> None:
         """Begin an episode, and forget the last one."""

@@ -1,4 +1,4 @@
-"""The commands that run agents: compare, train, sweep and report."""
+"""The commands that run agents: compare, train, sweep, prices and report."""
 
 import sys
 from contextlib import redirect_stdout
@@ -102,10 +102,40 @@ def sweep(**options: Any) -> int:
 
 
 @click.command()
+@click.argument("file")
+@click.option("--on", metavar="DATE", required=True, help="Bookings up to this day are held.")
+@click.option("--agent", metavar="SPEC", default="decomposition", show_default=True)
+@common.set_option
+@common.json_option
+@click.option("--csv", "as_csv", is_flag=True, help="Print CSV.")
+def prices(
+    file: str, parameters: dict[str, str], as_json: bool, as_csv: bool, **options: Any
+) -> None:
+    """Give each open resource's capacity left and lowest acceptable price."""
+    from baselines.report.tables import plain_text, price_list
+    from baselines.results.folder import csv_lines
+
+    if as_json and as_csv:
+        raise click.UsageError("Give --json or --csv, not both.")
+    if taken := parameters.keys() & {"on", "agent", "known_on"}:
+        raise click.UsageError(f"Give {taken.pop()} with --on or --agent, not with --set.")
+    with redirect_stdout(sys.stderr):
+        table = baselines.prices(file, **options, **parameters)
+    rows = table.astype(object).where(table.notna(), None).to_dict("records")
+    if as_json:
+        say_json({"on": table.attrs["on"], "resources": rows, "notes": table.attrs["notes"]})
+    elif as_csv:
+        click.echo(csv_lines([list(table), *(list(row.values()) for row in rows)]), nl=False)
+        say("\n".join(table.attrs["notes"]), error=True)
+    else:
+        say(plain_text(price_list(rows, **table.attrs)))
+
+
+@click.command()
 @click.argument("folder", metavar="DIR")
 def report(folder: str) -> None:
     """Write report.html, tables and figures into a results folder."""
     say(str(baselines.write_report(folder)))
 
 
-COMMANDS = (compare, train, sweep, report)
+COMMANDS = (compare, train, sweep, prices, report)

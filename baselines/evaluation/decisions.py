@@ -14,7 +14,7 @@ from baselines.files import replacing
 from baselines.results.folder import csv_lines
 from dynalloc_env import Market
 from dynalloc_env.errors import warn
-from dynalloc_env.model.market import in_user_units
+from dynalloc_env.model.market import in_user_units, while_open
 
 DECISIONS, PRICES = "decisions.csv", "prices.csv"
 _DECISION_COLUMNS = ("agent", "episode", "customer", "time", "accepted", "option", "revenue")
@@ -33,6 +33,7 @@ def write_decisions(matchup: Matchup, failed: set[str], folder: Path) -> None:
             known = horizons and (scenario.n_episodes or len(horizons) == 1)
             horizon = horizons[number % len(horizons)] if known else (0.0, 1.0)
             times = [_time_at(share, *horizon) for share in episode.instance.times.tolist()]
+            times = [time[:10] for time in times] if scenario.origin.by_day else times
             for entrant in (e for e in matchup.entrants if e.label not in failed and not e.fault):
                 try:
                     outcome = matchup.outcome(entrant, episode, number)
@@ -73,7 +74,7 @@ def _price_rows(outcome: Outcome, times: list[Any], market: Market) -> Iterator[
     last = np.full(market.n_resources, np.nan)
     for customer, held in outcome.prices:
         if held is not None and np.shape(held) == last.shape:
-            now = in_user_units(market, held)
+            now = while_open(market, in_user_units(market, held), outcome.instance.times[customer])
             for i in np.flatnonzero((now != last) & ~np.isnan(now)):
                 yield times[customer], market.resource_names[i], now.item(i)
             last = now

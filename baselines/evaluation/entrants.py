@@ -12,7 +12,7 @@ from typing import Any
 
 import cloudpickle
 
-from baselines.agents.base import FunctionAgent, NotApplicable, check_needs
+from baselines.agents.base import Agent, FunctionAgent, NotApplicable, check_needs
 from baselines.agents.learned.policy import TrainedPolicy
 from baselines.agents.models.model_agent import ModelAgent
 from baselines.agents.registry import AGENTS
@@ -54,7 +54,8 @@ class Entrant:
     def why_not(self, market: Market) -> str | None:
         """Return the reason why the agent does not apply to `market`, if there is one."""
         try:
-            check_needs(self.needs, market)
+            ours = isinstance(self.agent, Agent) and not isinstance(self.agent, FunctionAgent)
+            check_needs(self.agent._needs_on(market) if ours else self.needs, market)
             if callable(getattr(self.agent, "check", None)):
                 self.agent.check(market)
         except NotApplicable as reason:

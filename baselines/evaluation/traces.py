@@ -1,12 +1,15 @@
 """How prices and remaining capacity moved in one episode, small enough to store and plot."""
 
+from itertools import pairwise
+from typing import Any
+
 import numpy as np
 
 from baselines.evaluation.play import Outcome
 from baselines.results.rows import TIMES, Trace
 from dynalloc_env import Instance, Market, Solution
 from dynalloc_env.arrays import Array, quotient
-from dynalloc_env.model.instance import entry_rows
+from dynalloc_env.model.instance import entry_rows, used_by
 from dynalloc_env.model.market import in_user_units
 
 _RESOURCES = 4
@@ -20,7 +23,9 @@ def trace_of(scenario: str, agent: str, market: Market, outcome: Outcome, best: 
     for customer, held in outcome.prices:
         if held is not None and np.shape(held) == (market.n_resources,):
             prices[instance.times[customer] <= TIMES] = in_user_units(market, held)[shown]
-    return {
+    prices[TIMES[:, None] > market.closing_times[shown]] = np.nan
+    dated = {"calendar": _calendar(market, outcome, best)} if market.calendar else {}
+    return dated | {
         "scenario": scenario,
         "agent": agent,
         "resources": [market.resource_names[i] for i in shown],
@@ -28,6 +33,45 @@ def trace_of(scenario: str, agent: str, market: Market, outcome: Outcome, best: 
         "left": _left(instance, outcome.allocation, shown),
         "hindsight_prices": best.prices[shown].tolist(),
         "hindsight_left": _left(instance, best.allocation, shown),
+    }
+
+
+def _calendar(market: Market, outcome: Outcome, best: Solution) -> dict[str, Any]:
+    """Sum up each night over its room types. Lists are by night; None is a night with no figure."""
+    calendar, instance = market.calendar, outcome.instance
+    assert calendar is not None
+    nights, night_of = np.unique(calendar.nights, return_inverse=True)
+    rows, rooms = entry_rows(instance), instance.capacities
+
+    def by_night(top: Array, bottom: Array) -> list[float | None]:
+        means = quotient(np.bincount(night_of, top), np.bincount(night_of, bottom), np.nan)
+        return [None if np.isnan(mean) else mean for mean in means.round(4).tolist()]
+
+    # The price that the requests for a night met, on average.
+    asked, met = np.zeros(len(rooms)), np.zeros(len(rooms))
+    logged = [
+        (j, held) for j, held in outcome.prices if held is not None and held.shape == rooms.shape
+    ]
+    edges = instance.starts[:: instance.n_options][[*(j for j, _ in logged), instance.n_customers]]
+    for (_, held), (first, stop) in zip(logged, pairwise(edges), strict=True):
+        prices = in_user_units(market, np.asarray(held))
+        counts = np.bincount(instance.resources[first:stop], minlength=len(rooms)) * ~np.isnan(
+            prices
+        )
+        asked, met = asked + counts, met + counts * np.nan_to_num(prices)
+    per_unit = quotient(
+        instance.values.ravel(), np.bincount(rows, instance.amounts, instance.values.size)
+    )
+    sold = used_by(instance, outcome.allocation)
+    earned = used_by(instance, outcome.allocation * per_unit.reshape(instance.values.shape))
+    return {
+        "start": calendar.start,
+        "days": calendar.days,
+        "nights": nights.tolist(),
+        "occupancy": by_night(sold, rooms),
+        "rate": by_night(earned, sold),
+        "price": by_night(met, asked),
+        "hindsight_occupancy": by_night(used_by(instance, best.allocation), rooms),
     }
 
 

@@ -10,6 +10,7 @@ import jinja2
 
 from baselines.files import write_atomically
 from baselines.report import exports, plots, tables
+from baselines.report.calendar import plot_calendar
 from baselines.report.results import Results, load_results
 from baselines.report.style import Picture
 from baselines.report.tables import Table
@@ -71,8 +72,12 @@ def _scenario(results: Results, folder: Path, number: int) -> _Section:
     figures = {"leaderboard": ("The leaderboard.", plots.plot_leaderboard(results, label))}
     if any(standing.episodes > 1 for standing in standings):
         figures["spread"] = ("The spread over episodes.", plots.plot_spread(results, label))
-    traced = {trace["agent"] for trace in results._traces if trace["scenario"] == label}
-    if max(standings, key=lambda standing: standing.ratio).agent in traced:
+    traced = {trace["agent"]: trace for trace in results._traces if trace["scenario"] == label}
+    if (leader := max(standings, key=lambda standing: standing.ratio).agent) in traced:
+        if "calendar" in traced[leader]:
+            rival = traced.get("decomposition" if leader == "greedy" else "greedy")
+            caption = "Every night of the first episode, with all room types together."
+            figures["calendar"] = (caption, plot_calendar(traced[leader], rival))
         caption = "One episode beside hindsight, for the resources that were worth most."
         figures["episode"] = (caption, plots.plot_episode(results, label))
     for kind, (caption, figure) in figures.items():

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+import matplotlib.dates
 import numpy as np
 
 from baselines.report.results import Results
@@ -112,6 +113,8 @@ def plot_episode(
     if not traces:
         raise InputError(f"There is no first episode of {list(agents)} on {label} to plot.")
     best = next(iter(traces.values()))
+    dated = best.get("calendar")
+    times = dated["start"] + TIMES * dated["days"] if dated else TIMES  # as matplotlib counts days
     with picture(_WIDTH, 1.2 + 1.45 * len(best["resources"])) as figure:
         grid = figure.subplots(len(best["resources"]), 2, sharex=True, squeeze=False)
         for i, (price_axes, left_axes) in enumerate(grid):
@@ -119,19 +122,25 @@ def plot_episode(
             for agent, trace in traces.items():
                 look = {**style[agent], "markevery": 20, "markersize": 4, "linewidth": 1.2}
                 prices = np.array(trace["prices"][i], np.float64)
-                price_axes.plot(TIMES, prices, drawstyle="steps-post", **look)
-                lines += left_axes.plot(TIMES, trace["left"][i], **look)
+                price_axes.plot(times, prices, drawstyle="steps-post", **look)
+                lines += left_axes.plot(times, trace["left"][i], **look)
                 seen += prices[~np.isnan(prices)].tolist()
             dashed = {"color": "black", "linestyle": "--", "linewidth": 1}
             price_axes.axhline(seen[0], **dashed)
-            lines += left_axes.plot(TIMES, best["hindsight_left"][i], **dashed)
+            lines += left_axes.plot(times, best["hindsight_left"][i], **dashed)
             # Prices of a resource that has run out can be anything, and would flatten the rest.
             top = max(2 * seen[0], 1.3 * float(np.quantile(seen, 0.85))) or 1.0
             name = shortened(printable(best["resources"][i]), 24)
             price_axes.set(ylim=(-0.04 * top, top), title=f"price of {name}")
             left_axes.set(ylim=(-0.04, 1.04), title=f"share left of {name}")
         for axes in grid[-1]:
-            axes.set_xlabel("share of the horizon")
+            axes.set_xlabel("day of booking" if dated else "share of the horizon")
+            if dated:
+                dates: Any = matplotlib.dates
+                axes.xaxis.set_major_locator(
+                    locator := dates.AutoDateLocator(minticks=3, maxticks=6)
+                )
+                axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
         names = [*map(shortened, traces), "hindsight LP"]
         columns = 6 if sum(map(len, names)) < 60 else 2
         figure.legend(lines, names, loc="outside lower center", ncols=columns)

@@ -2,6 +2,7 @@
 
 import io
 from dataclasses import astuple, dataclass, field
+from typing import Any
 
 from rich import box
 from rich.console import Console
@@ -129,6 +130,21 @@ def aggregate(results: Statistics) -> Table:
     ranked = sorted(results.aggregate().items(), key=lambda item: -item[1].mean)
     title = f"Mean over the {len(results.scenarios)} scenarios, of the agents that ran on all"
     return Table(title, ["agent", "ratio ± 95%"], [[a, with_interval(e)] for a, e in ranked])
+
+
+def price_list(rows: list[dict[str, Any]], on: str, notes: list[str]) -> Table:
+    amounts = ("capacity", "held", "left")
+    cells = [
+        [
+            row["resource"],
+            *(f"{row[key]:,.10g}" for key in amounts),
+            "full" if row["price"] is None else f"{row['price']:,.2f}",
+        ]
+        for row in rows
+    ]
+    return Table(
+        f"Lowest acceptable prices on {on}", ["resource", *amounts, "price"], cells, notes=notes
+    )
 
 
 def as_text(results: Statistics) -> str:

@@ -16,7 +16,7 @@ from baselines.extras import require
 from baselines.rl.settings import Settings, check_trainable
 from dynalloc_env import InputError, make_scenario
 from dynalloc_env.errors import unknown_name
-from dynalloc_env.parameters import call_with, check_count
+from dynalloc_env.parameters import call_with, check_count, read_number
 from dynalloc_env.readers.source import Source
 from dynalloc_env.scenarios.registry import BUILT_IN
 
@@ -136,7 +136,7 @@ def _scenarios(table: dict[str, Any], folder: Path) -> Iterator[Any]:
             raise InputError(f"The grid is past the limit of {_MOST_CELLS:,} points. Thin it.")
         parameters = fixed | dict(zip(grid, values, strict=True))
         for key in _PATH_PARAMETERS:
-            if isinstance(parameters.get(key), str):
+            if isinstance(parameters.get(key), str) and read_number(parameters[key]) is None:
                 parameters[key] = folder / parameters[key]
         yield make_scenario(name if name in BUILT_IN else folder / name, **parameters)
 

@@ -156,6 +156,18 @@ class DynAllocEnv(gymnasium.Env[Observation, Any]):
         mask = self.action_masks()
         return render(self.render_mode, self.market, self._observe(), mask, self._revenue)
 
+    def _hold(self) -> Observation:
+        """Take the first option that fits, or else the first anyway: the booking is a fact."""
+        fitting = self._masks[self._row, 1:]
+        offered = fitting if fitting.any() else self._block.values[self._row] > 0
+        action = int(offered.argmax()) + 1 if offered.any() else 0
+        self._masks[self._row, action] = 1
+        return self.step(action)[0]
+
+    def _held_and_room(self) -> tuple[Array, Array]:
+        """Return how much of each resource is held, and how much more may be sold."""
+        return self.instance.capacities - self._left, self._slack + self._left
+
     def _observe(self) -> Observation:
         row = self._row
         if row >= self._block_length:

@@ -83,14 +83,17 @@ def solve_lp(
     from dynalloc_env.lp.certificate import certify
 
     def attempts() -> Iterator[tuple[str, tuple[Floats, Floats] | None]]:
-        ours_first = solver == "auto" and structured.is_faster(instance)
-        if ours_first:
+        few = structured.is_faster(instance)
+        if solver == "auto" and not few:
+            from dynalloc_env.lp import contested
+
+            aim = 1e-11 if weights is None else CERTIFIED_GAP / 3  # an optimum is shown in cents
+            yield "structured", contested.solve(instance, limits, counts, aim)
+        if solver == "auto" and few:
             yield "structured", structured.solve(instance, limits, counts, start)
         from dynalloc_env.lp import highs
 
         yield "highs", highs.solve(instance, limits, counts)
-        if solver == "auto" and not ours_first and m < structured.NEVER_FROM:
-            yield "structured", structured.solve(instance, limits, counts, start)
 
     best = None
     for name, found in attempts():
@@ -109,6 +112,24 @@ def solve_lp(
         f"much too low. The likely cause is its scale: {_scale(instance)}."
     )
     return best
+
+
+def rough_prices(
+    instance: Instance, weights: Floats, capacities: Floats, start: Floats | None, gap: float
+) -> Floats:
+    """Return prices whose bound is within `gap` of the optimum, where exact ones would be slow."""
+    from dynalloc_env.lp import contested, structured
+
+    found = (
+        None
+        if structured.is_faster(instance)
+        else contested.solve(instance, capacities, weights, gap)
+    )
+    return (
+        found[0]
+        if found
+        else solve_lp(instance, weights=weights, capacities=capacities, warm_start=start).prices
+    )
 
 
 def _scale(instance: Instance) -> str:

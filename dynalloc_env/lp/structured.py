@@ -14,13 +14,15 @@ _SURVEYED = 500
 _RADIUS = 1.5  # in standard errors of a sampled price, roughly
 _WIDENING = 3.0
 _MOST_BOXES = 12
-_ALWAYS_UP_TO, NEVER_FROM = 120, 1000  # resources
+_ALWAYS_UP_TO = 120  # resources
 
 
 def is_faster(instance: Instance) -> bool:
-    """A step here costs m², so HiGHS wins with many resources and few customers."""
+    """A step here costs m², so with many resources it needs very many sparse customers to win."""
     m = instance.n_resources
-    return m <= _ALWAYS_UP_TO or (m < NEVER_FROM and instance.n_customers >= m * m / 8)
+    return m <= _ALWAYS_UP_TO or (
+        instance.n_customers >= m * m and len(instance.amounts) < instance.values.size * m / 5
+    )
 
 
 def solve(

@@ -1,11 +1,14 @@
 """What an agent may know before an episode."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+
+import numpy as np
 
 from dynalloc_env.arrays import Floats, frozen
 from dynalloc_env.errors import InputError
 from dynalloc_env.model.arrivals import Arrivals, mixture
+from dynalloc_env.model.calendar import Calendar
 from dynalloc_env.model.forecast import Forecast
 from dynalloc_env.model.instance import Instance, largest_amounts, replaced
 
@@ -28,6 +31,13 @@ class Market:
     forecast: Forecast | None
     value_scale: float  # an observed value × this is in the user's units
     usage_scale: Floats  # (m,) the same for usage
+    #: (m,) the share of the horizon at which each resource can last be sold; by default 1.
+    closing_times: Floats = field(default_factory=lambda: np.ones(0))
+    calendar: Calendar | None = None  # where the resources are nights
+
+    def __post_init__(self) -> None:
+        if not len(self.closing_times):
+            object.__setattr__(self, "closing_times", frozen(np.ones(self.n_resources)))
 
     @property
     def n_resources(self) -> int:
@@ -55,6 +65,11 @@ def in_observation_units(instance: Instance, value_scale: float, usage_scale: Fl
 def in_user_units(market: Market, prices: Floats) -> Floats:
     """Convert prices of shape (..., m) from observation units."""
     return prices * market.value_scale / market.usage_scale
+
+
+def while_open(market: Market, prices: Floats, time: float) -> Floats:
+    """A closed resource has no price, which is NaN."""
+    return np.where(time > market.closing_times + 1e-7, np.nan, prices)  # times may be float32
 
 
 def market_for(market: Market, instance: Instance) -> Market:

@@ -1,5 +1,6 @@
 """A user's booking log, with its capacities and its history."""
 
+import datetime
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
@@ -10,10 +11,11 @@ import numpy as np
 from dynalloc_env.arrays import Floats
 from dynalloc_env.errors import InputError
 from dynalloc_env.limits import check_size
-from dynalloc_env.model.instance import Instance, from_entries, in_time_order, span
+from dynalloc_env.model.calendar import Calendar, day_of, moment_of
+from dynalloc_env.model.instance import Instance, from_entries, in_time_order, replaced, span
 from dynalloc_env.readers import suspicions
 from dynalloc_env.readers.dated_names import DatedNames
-from dynalloc_env.readers.horizon import Bounds
+from dynalloc_env.readers.horizon import Bounds, read_day
 from dynalloc_env.readers.log_rows import LOG, Log, read_log
 from dynalloc_env.readers.log_usage import asked_for
 from dynalloc_env.readers.source import Source, capacities_source, credit
@@ -22,6 +24,7 @@ from dynalloc_env.readers.tables.load import check_mapped, load_table
 from dynalloc_env.readers.tables.numbers import read_numbers
 from dynalloc_env.readers.tables.style import Layout, Style, column_mapping, header_key
 from dynalloc_env.readers.tables.table import Table, natural_key
+from dynalloc_env.readers.tables.times import DAY, read_times
 from dynalloc_env.scenarios.base import Scenario
 from dynalloc_env.scenarios.replay import Recording, Replay
 
@@ -54,6 +57,7 @@ def read(
     sheet: str | None = None,
     capacities_sheet: str | None = None,
     history_sheet: str | None = None,
+    known_on: Any = None,
 ) -> Scenario:
     style = Style(column_mapping(columns, LOG, _CAPACITIES), decimal, date_order, timezone)
     table = load_table(source, LOG, style, sheet)
@@ -65,6 +69,9 @@ def read(
         )
     limits_source = capacities_source(capacities, encoding)
     resources, limits = _read_capacities(limits_source, style, capacities_sheet, table)
+    today = None if known_on is None else read_day(table, "The date", known_on)
+    if today is not None:
+        start, end = _until(table, today, start, end, DatedNames(resources, date_order))
     with ThreadPoolExecutor(1) as aside:
         aside.submit(lambda: source.checksum)  # for later: hashing leaves the interpreter free
         logs = [read_log(table, resources, Bounds(start, end))]
@@ -101,6 +108,9 @@ def read(
             f"Nobody in {source.label} asks for {len(idle):,} of the {len(resources):,} resources, "
             f"such as {resources[idle[0]]!r}."
         )
+    calendar = None if shuffle else _calendar(resources, logs, style)
+    if calendar and past and logs[1].weeks is not None:
+        past = [_on_the_same_days(past[0], logs[1], calendar)]
     scenario = Replay(
         _recordings(logs[0], now),
         name=source.name,
@@ -113,7 +123,10 @@ def read(
         spread=spread,
         max_value=max_value,
     )
-    scenario.origin.horizons = logs[0].horizons
+    if calendar:
+        scenario._date(calendar)
+        suspicions.booked_too_late(source, now, calendar, resources)
+    scenario.origin.horizons, scenario.origin.known_on = logs[0].horizons, today
     return credit(scenario, "booking log", source, limits_source, past_source)
 
 
@@ -138,6 +151,50 @@ def _read_capacities(
         )
     table.raise_problems()
     return [names[code] for code in codes], limits
+
+
+def _until(table: Table, today: int, start: Any, end: Any, nights: DatedNames) -> tuple[Any, Any]:
+    """Forget the rows after `today`, and return a horizon that does not depend on them."""
+    times = read_times(table, "time")
+    table.raise_problems()
+    if times.kind == "number" or (end is None and not nights.readings):
+        raise InputError(
+            f"{table.source.label}: to stop at a date, the times must be dates, and either the "
+            "resources too, or end=DATE must say when sales end."
+        )
+    known = times.values < (today + 1) * DAY
+    table.keep(np.flatnonzero(known))
+    first = moment_of(times.values[known].min(initial=today * DAY) / DAY)
+    return start or first, end or moment_of(np.nanmax(nights.readings[0]) + 1)
+
+
+def _calendar(resources: list[str], logs: list[Log], style: Style) -> Calendar | None:
+    """There is one where all resources are dates, and all episodes share a horizon of dates."""
+    (start, end), *others = set(logs[0].horizons)
+    if others or not isinstance(start, datetime.datetime) or start == end:
+        return None
+    dated = DatedNames(resources, style.date_order)
+    if not dated.readings or np.isnan(nights := dated.readings[0]).any():
+        return None
+    kinds, remembered = (
+        np.unique(dated.kinds, return_inverse=True)[1],
+        np.full(len(nights), len(logs) > 1),
+    )
+    return Calendar(
+        day_of(start), day_of(end) - day_of(start), nights.astype(np.int64), kinds, remembered
+    )
+
+
+def _on_the_same_days(past: Instance, log: Log, calendar: Calendar) -> Instance:
+    """A history's times move by as many weeks as its nights did."""
+    assert log.weeks is not None
+    if not isinstance(log.horizons[0][0], datetime.datetime):
+        return past
+    starts, ends = np.array([[day_of(end) for end in ends] for ends in log.horizons])[
+        log.episodes
+    ].T
+    days = starts + past.times * (ends - starts) + 7 * log.weeks[log.episodes]
+    return replaced(past, times=np.clip(calendar.time_of(days), 0, 1))
 
 
 def _instance(label: str, log: Log, q: int, groups: list[str], capacities: Floats) -> Instance:

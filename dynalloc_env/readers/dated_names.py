@@ -1,6 +1,5 @@
 """Resources that are dates, such as nights, are the same in any spelling."""
 
-import datetime
 import itertools
 import re
 from collections.abc import Sequence
@@ -28,6 +27,13 @@ class DatedNames:
         texts = [_MIDNIGHT.sub("", name.lower()) for name in names]
         parts = [_WITH_A_KIND.fullmatch(text) for text in texts]
         self.kinds = [_kind(found[1] + found[3]) if found else "" for found in parts]
+        #: The names less their dates, as they were written.
+        self.rests = [
+            (name[: found.start(2)] + name[found.end(2) : found.end(3)]).strip(" _-/,:")
+            if found
+            else ""
+            for found, name in zip(parts, names, strict=True)
+        ]
         texts = [found[2] if found else text for found, text in zip(parts, texts, strict=True)]
         self.readings: list[Floats] = []
         for days in read_dates(texts if len(texts) < _MOST_DATED else [], order).values():
@@ -79,7 +85,3 @@ def weeks_between(past: Floats, now: Floats) -> int:
     gap = float(np.nanmedian(now) - np.nanmedian(past))
     years = round(gap / _YEAR)
     return round((years * _YEAR if years and abs(gap - years * _YEAR) < _YEAR / 4 else gap) / 7)
-
-
-def date_of(day: float) -> datetime.date:
-    return datetime.date(1970, 1, 1) + datetime.timedelta(days=float(day))

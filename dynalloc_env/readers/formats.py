@@ -4,6 +4,7 @@ from dynalloc_env.errors import InputError
 
 _FORMATS = (
     "a booking log (CSV, xlsx or Parquet, with the columns customer, time and value)",
+    "a table of stays (with booked, arrival, nights and rate)",
     "Topaloglu's airline problems",
     "OR-Library's knapsack problems",
     "the display advertising -types and -sample files",

@@ -9,7 +9,7 @@ from dynalloc_env.arrays import Floats, Ints, quotient
 from dynalloc_env.errors import InputError
 from dynalloc_env.readers.tables.column import from_cells
 from dynalloc_env.readers.tables.table import Table
-from dynalloc_env.readers.tables.times import Times, from_spreadsheet, read_times
+from dynalloc_env.readers.tables.times import DAY, Times, from_spreadsheet, read_times
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ def shares_of_horizon(
 ) -> tuple[Floats, list[tuple[Any, Any]]]:
     """Return how far `rows` lie into their `episodes`' horizons, and each horizon's two ends."""
     given = {
-        name: _read_bound(table, bounds.prefix + name, value)
+        name: read_bound(table, bounds.prefix + name, value)
         for name, value in (("start", bounds.start), ("end", bounds.end))
         if value is not None
     }
@@ -64,7 +64,7 @@ def shares_of_horizon(
     return shares, [(times.shown(a), times.shown(b)) for a, b in zip(starts, ends, strict=True)]
 
 
-def _read_bound(log: Table, name: str, value: Any) -> Times:
+def read_bound(log: Table, name: str, value: Any) -> Times:
     """Read a parameter as if it were a cell of the log."""
     table = Table(log.source, [name], [from_cells([value])], np.array([1]), log.style)
     table.roles, table.expects_decimal_point = {"time": 0}, True
@@ -76,3 +76,10 @@ def _read_bound(log: Table, name: str, value: Any) -> Times:
     if not len(table):
         raise InputError(f"{name} is empty. Give a number or a date, or leave it out.")
     return bound
+
+
+def read_day(table: Table, name: str, given: Any) -> int:
+    moment = read_bound(table, name, given)
+    if moment.kind == "number":
+        raise InputError(f"{name}: {given!r} is not a date. Write it as 2017-03-01.")
+    return int(moment.values[0] // DAY)

@@ -16,6 +16,7 @@ READERS = (
     "display_sample",
     "knapsack",
     "adwords",
+    "stays",
     "booking_log",  # last: it takes any table, and says what that lacks
 )
 

@@ -36,6 +36,7 @@ class Source:
         self.path: Path | None = None
         self.frame: Any = None
         self.data = b""
+        self.grids: list[Any] = []  # its cells, once a table has been looked for
         if isinstance(given, str | os.PathLike):
             self.path = Path(given)
             self.label, self.name = str(given), self.path.name

@@ -5,10 +5,12 @@ import re
 import numpy as np
 
 from dynalloc_env.arrays import Floats, Ints
+from dynalloc_env.model.calendar import Calendar
+from dynalloc_env.model.instance import Instance, entry_rows
 from dynalloc_env.readers.horizon import Bounds
 from dynalloc_env.readers.source import Source
 from dynalloc_env.readers.tables.numbers import matches
-from dynalloc_env.readers.tables.table import Table
+from dynalloc_env.readers.tables.table import Table, first_rows
 from dynalloc_env.readers.tables.times import DAY, Times
 
 CANCELLED = r"(?i)^(cancel|cxl|storn|annul|anul|geannul|отмен|取消|キャンセル)"
@@ -89,13 +91,45 @@ def stray_times(table: Table, times: Times, rows: Ints, episodes: Ints, bounds: 
             return
 
 
-def stray_values(table: Table, role: str, values: Floats, rows: Ints) -> None:
-    stray = far_from_the_rest(values[rows], 50.0, 0.0) if len(rows) >= 30 else None
+def stray_values(table: Table, role: str, values: Floats, rows: Ints, factor: float = 50.0) -> None:
+    stray = far_from_the_rest(values[rows], factor, 0.0) if len(rows) >= 30 else None
     if stray is not None and values[rows[stray]] > np.median(values[rows]):
         table.source.suspect(
             f"{table.where(role, rows[stray])}: {table.quoted(role, rows[stray])} is far above "
             "all others, and outweighs them. Correct it if it is mistyped."
         )
+
+
+def booked_too_late(source: Source, log: Instance, calendar: Calendar, names: list[str]) -> None:
+    late = (
+        log.times[entry_rows(log) // log.n_options]
+        > calendar.time_of(calendar.nights + 1)[log.resources]
+    )
+    if late.any():
+        source.suspect(
+            f"{source.label}: {names[log.resources[late.argmax()]]!r} is asked for after that day "
+            f"({late.sum():,} such request(s)), and still sold. Check for a mistyped date."
+        )
+
+
+def stray_days(table: Table, role: str, lead_times: Floats) -> None:
+    if (row := far_from_the_rest(lead_times, 2.0, 300)) is not None:
+        table.source.suspect(
+            f"{table.where(role, row)}: it is booked {lead_times[row]:,.0f} days ahead, unlike all "
+            "others. Correct it if a year is mistyped."
+        )
+
+
+def repeated_stays(table: Table) -> None:
+    if "customer" in table.roles:
+        rows = first_rows(table.column("customer").codes)
+        again = np.flatnonzero(rows != np.arange(len(rows)))
+        if same := [r for r in again[:1000].tolist() if table.cells(r) == table.cells(rows[r])]:
+            table.source.suspect(
+                f"{table.source.label}, row {table.row_numbers[same[0]]} repeats row "
+                f"{table.row_numbers[rows[same[0]]]} in every cell, and counts as another room. "
+                "Remove it if it was exported twice."
+            )
 
 
 def far_from_the_rest(numbers: Floats, factor: float, least_gap: float) -> int | None:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 from dynalloc_env.arrays import Array, Floats, frozen
 from dynalloc_env.errors import InputError
 from dynalloc_env.model.arrivals import Arrivals, as_arrivals
+from dynalloc_env.model.calendar import Calendar
 from dynalloc_env.model.forecast import Forecast
-from dynalloc_env.model.instance import Instance, checked_array
+from dynalloc_env.model.instance import Instance, checked_array, entry_rows
 from dynalloc_env.model.market import Market, in_observation_units, market_for
-from dynalloc_env.parameters import check_count, check_positive
+from dynalloc_env.parameters import check_count, check_positive, check_range
 
 
 @dataclass
@@ -27,6 +28,8 @@ class Origin:
     reading: list[str] = field(default_factory=list)  # how the input was interpreted
     notes: list[str] = field(default_factory=list)  # assumptions to show beside any result
     horizons: list[tuple[Any, Any]] = field(default_factory=list)  # a log's, by episode
+    by_day: bool = False  # its times are whole days
+    known_on: float | None = None  # the day after which the input was not looked at
 
 
 class Scenario(ABC):
@@ -42,6 +45,7 @@ class Scenario(ABC):
         where it is not known.
     group_shares: each group's expected share of the customers; equal by default.
     history: past customers, and `history_horizons`, how many horizons' worth they are.
+    closing_times: (m,) the share of the horizon at which each resource can last be sold.
     """
 
     #: True where every episode has the same customers in the same order: one sample, no interval.
@@ -66,6 +70,7 @@ class Scenario(ABC):
         history: Instance | None = None,
         history_horizons: float = 1.0,
         forecast: Forecast | None = None,
+        closing_times: ArrayLike = 1.0,
     ) -> None:
         self.capacities: Floats = frozen(checked_array("capacities", capacities, "(m,)"))
         m, k = len(self.capacities), len(group_names)
@@ -81,6 +86,9 @@ class Scenario(ABC):
         names = [f"resource_{i}" for i in range(m)] if resource_names is None else resource_names
         if len(set(names)) != m or len(names) != m:
             raise InputError(f"resource_names must be {m} different names, one per capacity.")
+
+        closing = _one_each("closing_times", closing_times, m)
+        check_range("Each of closing_times, a share of the horizon,", closing.max(), 0, 1)
 
         def scaled(part: str, instance: Instance) -> Instance:
             shape = (instance.n_resources, instance.n_options)
@@ -103,8 +111,15 @@ class Scenario(ABC):
             forecast=forecast,
             value_scale=float(max_value),
             usage_scale=frozen(usage_scale),
+            closing_times=frozen(closing),
         )
         self.origin = Origin()
+
+    def _date(self, calendar: Calendar) -> None:
+        """Say that the resources are nights."""
+        self.market = replace(
+            self.market, calendar=calendar, closing_times=frozen(calendar.closing_times)
+        )
 
     @abstractmethod
     def sample(self, rng: np.random.Generator) -> Instance:
@@ -127,7 +142,21 @@ def draw(scenario: Scenario, rng: np.random.Generator) -> Instance:
             f"{scenario.market.name}.sample() returned other capacities than its market has. "
             "Build the instance with self.capacities."
         )
+    if not scenario._trusted:
+        check_open(scenario.market, instance)
     return instance
+
+
+def check_open(market: Market, instance: Instance) -> None:
+    if market.closing_times.min() < 1:
+        askers = entry_rows(instance) // instance.n_options
+        late = np.flatnonzero(instance.times[askers] > market.closing_times[instance.resources])
+        if len(late):
+            raise InputError(
+                f"{market.name}: customer {askers[late[0]]} asks for "
+                f"{market.resource_names[instance.resources[late[0]]]!r} after it has closed. "
+                "Remove that option, or move closing_times."
+            )
 
 
 def _one_each(name: str, data: ArrayLike, count: int) -> Floats:

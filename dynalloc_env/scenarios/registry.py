@@ -20,6 +20,7 @@ BUILT_IN = {
     "display-ads": "display_ads:DisplayAds",
     "routing": "routing:Routing",
     "auction": "auction:Auction",
+    "hotel": "hotel:Hotel",
 }
 
 

@@ -47,6 +47,7 @@ class Replay(Scenario):
         spread: float = 0.0,
         timed: bool = True,
         max_value: float | None = None,
+        max_usage: float | None = None,
         history: Instance | None = None,
         group_names: Sequence[str] = ("all",),
         **market: Any,
@@ -68,10 +69,11 @@ class Replay(Scenario):
             capacities=capacities,
             options=known[0].n_options,
             max_value=_value_scale(max(i.values.max(initial=0) for i in known), max_value),
-            max_usage=np.where(largest > 0, largest, np.where(capacities > 0, capacities, 1)),
+            max_usage=max_usage
+            or np.where(largest > 0, largest, np.where(capacities > 0, capacities, 1)),
             history=history,
             group_names=group_names,
-            **_arrivals_from(history, group_names),
+            **arrivals_from(history, group_names),
             **market,
         )
         if timed and self.market.history is None:
@@ -131,7 +133,7 @@ def _value_scale(largest: float, chosen: float | None) -> float:
     return chosen
 
 
-def _arrivals_from(history: Instance | None, group_names: Sequence[str]) -> dict[str, Any]:
+def arrivals_from(history: Instance | None, group_names: Sequence[str]) -> dict[str, Any]:
     if history is None or history.n_customers == 0:
         return {"arrivals": Arrivals()}
     sizes = np.bincount(history.groups, minlength=len(group_names))

@@ -7,6 +7,7 @@ from dynalloc_env.arrays import Array, Floats, quotient
 from dynalloc_env.model.instance import take
 
 _SAMPLE = 2000  # customers compared on either side; more would only slow the test
+_DENSE_UP_TO = 120  # resources
 _USUAL_SHIFT = 0.05  # of log values, before any evidence: about a year's change of prices
 
 
@@ -23,32 +24,35 @@ class Likeness:
     def __init__(self, history: Instance, n_groups: int) -> None:
         self._stride = 1 + history.n_customers // _SAMPLE
         sample = _thinned(history, self._stride)
-        self._groups, self._n_groups = sample.groups, n_groups
-        self._worth, usage = _describe(sample)
+        self._past, self._groups, self._n_groups = sample, sample.groups, n_groups
+        self._worth = _log_worth(sample)
         self._quartiles = np.quantile(self._worth, [0.25, 0.5, 0.75])
-        self._features = self._with_bands(self._worth, usage)
-        self._precision = quotient(1.0, self._features.var(axis=0) + 1e-3)
+        self._past_bands, n, m = self._bands(self._worth), sample.n_customers, sample.n_resources
+        cells, cell_of = np.unique(_owners(sample) * m + sample.resources, return_inverse=True)
+        squares = np.bincount(cells % m, np.bincount(cell_of, sample.amounts) ** 2, m) / n
+        variances = squares - (np.bincount(sample.resources, sample.amounts, m) / n) ** 2
+        self._precision = 1 / (np.append(self._past_bands.var(axis=0), variances) + 1e-3)
 
     def judge(
         self, seen: Instance, first_later: int, n_seen: Array, n_later: Array
     ) -> tuple[float, Floats]:
         """Return the factor for the history's values, and its share of the trust in each group."""
         sample = _thinned(seen, 1 + seen.n_customers // _SAMPLE)
-        worth, usage = _describe(sample)
+        worth, k = _log_worth(sample), self._n_groups
         split = -(-first_later // self._stride)
         shift = self._shift(worth, sample.groups, split)
-        features = self._with_bands(worth - shift, usage)
+        now = _lots(sample, self._bands(worth - shift), sample.groups, k)
+        is_later = np.arange(len(self._groups)) >= split
+        past = _lots(self._past, self._past_bands, self._groups + k * is_later, 2 * k)
         trust = (n_later > 0).astype(np.float64)
         for g in np.flatnonzero((n_seen > 0) & (n_later > 0)):
-            earlier = self._features[:split][self._groups[:split] == g]
-            later = self._features[split:][self._groups[split:] == g]
-            of_history = 1 / n_later[g] + self._unlike(earlier, features[sample.groups == g])
-            of_seen = 1 / n_seen[g] + self._unlike(earlier, later)
+            of_history = 1 / n_later[g] + self._unlike(past[g], now[g])
+            of_seen = 1 / n_seen[g] + self._unlike(past[g], past[k + g])
             trust[g] = of_seen / (of_seen + of_history)
         return float(np.exp(shift)), trust
 
-    def _with_bands(self, worth: Floats, usage: Floats) -> Floats:
-        return np.column_stack([worth[:, None] > self._quartiles, usage])
+    def _bands(self, worth: Floats) -> Floats:
+        return (worth[:, None] > self._quartiles).astype(np.float64)
 
     def _shift(self, worth: Floats, groups: Array, split: int) -> float:
         """Estimate by how much log values have moved, group for group, shrunk toward 0."""
@@ -64,10 +68,10 @@ class Likeness:
 
     def _unlike(self, these: Floats, those: Floats) -> float:
         """Return the squared distance between two lots' means, beyond what chance explains."""
-        if not (len(these) and len(those)):
+        if not (these[0] and those[0]):
             return 0.0
-        squares = (these.mean(axis=0) - those.mean(axis=0)) ** 2 * self._precision
-        chance = 1 / len(these) + 1 / len(those)
+        squares = (these[1:] / these[0] - those[1:] / those[0]) ** 2 * self._precision
+        chance = 1 / these[0] + 1 / those[0]
         blocks = (squares[:3], squares[3:])  # values, and the use of resources
         return sum(
             max(0.0, float(b.mean()) - chance * (1 + self._margin * np.sqrt(2 / len(b))))
@@ -80,23 +84,42 @@ class PatientLikeness(Likeness):
 
     _margin = 4.0  # there are some forty looks in an episode, at a statistic with a long tail
 
-    def _with_bands(self, worth: Floats, usage: Floats) -> Floats:
+    def _bands(self, worth: Floats) -> Floats:
         # Soft edges: with few distinct fares, the least shift would move many across a hard one.
-        bands = 0.5 + 0.5 * np.tanh((worth[:, None] - self._quartiles) / (2 * _USUAL_SHIFT))
-        return np.column_stack([bands, usage])
+        return np.asarray(
+            0.5 + 0.5 * np.tanh((worth[:, None] - self._quartiles) / (2 * _USUAL_SHIFT))
+        )
 
 
 def _thinned(customers: Instance, stride: int) -> Instance:
     return take(customers, np.arange(0, customers.n_customers, stride)) if stride > 1 else customers
 
 
-def _describe(customers: Instance) -> tuple[Floats, Floats]:
-    """Return each customer's log value per unit of usage, and (n, m) usage over all options."""
+def _owners(customers: Instance) -> Array:
+    counts = np.diff(customers.starts[:: customers.n_options])
+    return np.repeat(np.arange(customers.n_customers), counts)
+
+
+def _lots(customers: Instance, bands: Floats, lot_of: Array, count: int) -> Floats:
+    """Return a row per lot: its size, and its sums of the bands and of the use of each resource."""
+    m = customers.n_resources
+    usage = np.bincount(
+        lot_of[_owners(customers)] * m + customers.resources, customers.amounts, count * m
+    )
+    heads = [np.bincount(lot_of, column, count) for column in (None, *bands.T)]
+    return np.column_stack([*heads, usage.reshape(count, m)])
+
+
+def _log_worth(customers: Instance) -> Floats:
+    """Return each customer's log value per unit of usage, over all options."""
     n, m = customers.n_customers, customers.n_resources
-    owners = np.repeat(np.arange(n), np.diff(customers.starts[:: customers.n_options]))
-    usage = np.bincount(owners * m + customers.resources, customers.amounts, n * m).reshape(n, m)
-    ratios = quotient(customers.values.sum(axis=1), usage.sum(axis=1))
+    if m > _DENSE_UP_TO:
+        used = np.bincount(_owners(customers), customers.amounts, n)
+    else:  # this order of summing decides ties at the quartiles, and so the published revenues
+        cells = _owners(customers) * m + customers.resources
+        used = np.bincount(cells, customers.amounts, n * m).reshape(n, m).sum(axis=1)
+    ratios = quotient(customers.values.sum(axis=1), used)
     # Customers who pay or use nothing count as typical: a logarithm has no place for them.
     paying = ratios > 0
     typical = np.median(ratios[paying]) if paying.any() and not paying.all() else 1.0
-    return np.log(np.where(paying, ratios, typical)), usage.astype(np.float64)
+    return np.log(np.where(paying, ratios, typical))

@@ -21,7 +21,7 @@ class SeenCustomers:
         self._amounts: list[Array] = []
 
     def add(self, observation: Observation, values: Floats) -> None:
-        cells = observation["usage"].nonzero()[0]
+        cells = (observation["usage"] != 0).nonzero()[0]
         self._times.append(observation["time"].item())
         self._groups.append(int(observation["group"].argmax()))
         self._values.append(values)

@@ -15,6 +15,8 @@ from baselines.agents.pricing.rule import best_action
 from baselines.agents.pricing.seen import SeenCustomers
 from dynalloc_env import Arrivals, Instance, Market, solve_lp
 from dynalloc_env.arrays import Array, Floats, Ints, Observation, quotient
+from dynalloc_env.lp.solve import rough_prices
+from dynalloc_env.model.market import while_open
 
 #: Assumption 4: values are multiplied by U[1, 1 + this], so that ties, which rule (4) rejects,
 #: do not occur. It stands well above the error of float32 and of the solver.
@@ -35,6 +37,7 @@ class Update:
 class PricingAgent(Agent):
     """`solver` is passed to `solve_lp`."""
 
+    _latest: Floats | None
     _lift, _perturbation = 1.0, PERTURBATION
 
     def __init__(self, solver: str = "auto") -> None:
@@ -50,7 +53,7 @@ class PricingAgent(Agent):
 
     def reset(self, market: Market, seed: int | None = None) -> None:
         super().reset(market, seed)
-        self.prices = None
+        self.prices = self._latest = None
         # A stream apart, so that drawing for many customers at once moves no other draw.
         self._noise = self.rng.spawn(1)[0]
         self._schedule = self._cuts()
@@ -59,6 +62,7 @@ class PricingAgent(Agent):
         self._solved: set[int] = set()
         self._seen = SeenCustomers(market)
         self._rows_seen: list[int] = []
+        self._closing = bool(market.closing_times.min() < 1)
 
     def act(self, observation: Observation) -> int:
         time = observation["time"].item()
@@ -69,6 +73,8 @@ class PricingAgent(Agent):
             self._update(row, time, self._seen.instance(), np.array(self._rows_seen), left)
         self._seen.add(observation, values)
         self._rows_seen.append(row)
+        if self._closing and self._latest is not None:
+            self.prices = while_open(self.market, self._latest, time)
         if np.isnan(self._table[row, 0]):
             return 0
         return best_action(
@@ -95,18 +101,22 @@ class PricingAgent(Agent):
         stage = row // 2
         prices = self._reprice(Update(stage, time, seen, rows_seen < 2 * stage, left))
         self._solved.add(row)
-        self.prices = prices
+        self.prices = self._latest = prices
         if prices is not None:
             self._table[row] = prices
 
     def _prices_of(self, customers: Instance, weights: Array, capacities: Floats) -> Floats:
         if not weights.any():
             return np.zeros(len(capacities))
+        if self.market.calendar and self.solver == "auto":
+            # Upgrades tie on most nights. To settle them by the perturbation would take most of
+            # the time, and tell nothing.
+            return rough_prices(customers, weights, capacities, self._latest, 3 * PERTURBATION)
         return solve_lp(
             customers,
             capacities=capacities,
             weights=weights,
-            warm_start=self.prices,
+            warm_start=self._latest,
             solver=self.solver,
         ).prices
 

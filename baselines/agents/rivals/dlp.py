@@ -29,7 +29,7 @@ class DLP(PricingAgent):
         forecast = self.market.forecast
         assert forecast is not None
         first_period = update.stage * len(forecast.probabilities) // self.solves
-        self.prices = None  # these LPs are degenerate: a warm start would favour the old prices
+        self._latest = None  # these LPs are degenerate: a warm start would favour the old prices
         demands = self._demands(forecast, first_period)
         each = [self._prices_of(forecast.products, demand, update.left) for demand in demands]
         return np.asarray(np.mean(each, axis=0))

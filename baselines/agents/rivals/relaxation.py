@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from dynalloc_env import Forecast
-from dynalloc_env.arrays import Floats, Ints, quotient, starts_of
+from dynalloc_env.arrays import Floats, Ints, starts_of
 from dynalloc_env.compiled import compiled
 from dynalloc_env.model.instance import entry_rows
 
@@ -31,28 +30,52 @@ def relax(forecast: Forecast, seats: Ints, iterations: int) -> Relaxation:
     owners, fares = options // products.n_options, products.values.ravel()[options]
     firsts = starts_of(np.bincount(products.resources, minlength=len(seats)))
     legs = np.diff(products.starts)[options]
-    entries = np.arange(len(options))
-    # Multiplying by these averages over the legs of each option, and sums over each product.
-    to_options = csr_array((1 / legs, (entries, options)), (len(options), products.values.size))
-    to_products = csr_array((1 / legs, (entries, owners)), (len(options), len(products.values)))
     free = (products.values * (np.diff(products.starts) == 0).reshape(products.values.shape)).max(1)
     dearest = products.values.max(axis=1)
 
     requests = np.ascontiguousarray(chances[:, owners])
     surplus, tilt = np.tile(free, (len(chances), 1)), np.zeros_like(requests)
     best = Relaxation(np.inf, np.empty(0))
+    splits, sold = np.empty_like(requests), np.empty_like(requests)
+    shape = (options, owners, fares, legs.astype(np.float64))
+    _move(0.0, *shape, free, dearest, np.zeros_like(sold), tilt, surplus, splits)
     for step in np.geomspace(_FIRST_STEP, _LAST_STEP, iterations):
-        splits = np.ascontiguousarray(quotient(fares - surplus[:, owners], legs) + tilt)
         seat_values = np.zeros((len(seats), len(chances) + 1, seats.max() + 1))
-        sold = np.zeros_like(splits)
         _solve_legs(firsts, seats, requests, splits, seat_values, sold)
         bound = seat_values[:, 0].sum() + (chances * surplus).sum()
         if bound < best.bound:
             best = Relaxation(float(bound), seat_values)
-        # The subgradient, less its factor of a request's probability, which would only slow it.
-        tilt -= step * fares * (sold - (sold @ to_options)[:, options])
-        surplus = np.maximum(free, surplus - step * dearest * (1 - sold @ to_products))
+        _move(step, *shape, free, dearest, sold, tilt, surplus, splits)
     return best
+
+
+@compiled
+def _move(
+    step: float,
+    options: Ints,
+    owners: Ints,
+    fares: Floats,
+    legs: Floats,
+    free: Floats,
+    dearest: Floats,
+    sold: Floats,
+    tilt: Floats,
+    surplus: Floats,
+    splits: Floats,
+) -> None:
+    """Step along the subgradient, less its factor of a request's chance, which would slow it."""
+    by_option, by_product = np.empty(options.max() + 1 if len(options) else 0), np.empty(len(free))
+    per_leg = 1 / legs
+    for t in range(len(sold)):
+        by_option[:], by_product[:] = 0.0, 0.0
+        for e in range(len(options)):
+            by_option[options[e]] += per_leg[e] * sold[t, e]
+            by_product[owners[e]] += per_leg[e] * sold[t, e]
+        for j in range(len(free)):
+            surplus[t, j] = max(free[j], surplus[t, j] - step * dearest[j] * (1 - by_product[j]))
+        for e in range(len(options)):
+            tilt[t, e] -= step * fares[e] * (sold[t, e] - by_option[options[e]])
+            splits[t, e] = (fares[e] - surplus[t, owners[e]]) / legs[e] + tilt[t, e]
 
 
 @compiled

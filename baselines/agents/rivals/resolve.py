@@ -9,8 +9,10 @@ from baselines.agents.demand.from_seen import Demand, arrived_by, from_seen
 from baselines.agents.pricing.stages import PERTURBATION, PricingAgent, Update, cuts_at
 from dynalloc_env import Market
 from dynalloc_env.arrays import Array, Floats
-from dynalloc_env.model.instance import replaced
+from dynalloc_env.model.instance import replaced, take
 from dynalloc_env.parameters import check_count
+
+_MANY_NIGHTS = 120
 
 
 def solving_shares(solves: int) -> Floats:
@@ -37,7 +39,15 @@ class Resolve(PricingAgent):
     def _reprice(self, update: Update) -> Floats:
         arrived = arrived_by(self.market, update.time, self._shares[max(update.stage - 1, 0)] / 10)
         demand = self._forecast(update.seen, update.time, arrived)
-        return self._prices_of(*demand, update.left)
+        customers, weights = demand
+        if self.market.calendar and self.market.n_resources > _MANY_NIGHTS:
+            # Requests for nights that are over bear on no price that matters, and are most of all.
+            still_open = self.market.closing_times[customers.resources] >= update.time
+            asking = np.diff(
+                np.append(0, still_open.cumsum())[customers.starts[:: customers.n_options]]
+            )
+            customers, weights = take(customers, kept := np.flatnonzero(asking)), weights[kept]
+        return self._prices_of(customers, weights, update.left)
 
 
 class History(Resolve):

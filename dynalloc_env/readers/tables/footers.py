@@ -31,7 +31,7 @@ def drop_footers(table: Table, keys: list[int]) -> None:
     for row in range(count - 1, max(count - _MOST_ROWS, 0), -1):
         cells = table.cells(row)
         texts = list(dict.fromkeys(filter(None, cells)))  # a merged cell stands several times
-        if len(texts) > 1 and all(cells[key] and not is_total(cells[key]) for key in keys[1:]):
+        if len(texts) > 1 and all(cells[key] and not is_total(cells[key]) for key in keys[-1:]):
             has_figures = any(re.fullmatch(r"\W*\d[\d\W]*", text) for text in texts)
             if cells[keys[0]] and (has_figures or not _is_footnote(table, row, texts)):
                 break

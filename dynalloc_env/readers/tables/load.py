@@ -26,9 +26,19 @@ _GRIDS = {
 }
 
 
+def _grids(source: Source) -> list[Grid]:
+    source.grids = source.grids or _GRIDS[source.kind](source)
+    return source.grids
+
+
+def has_columns(source: Source, layout: Layout, style: Style) -> bool:
+    rows = (row for grid in _grids(source) for row in grid.top)
+    return any(style.places(layout, row).keys() >= set(layout.required) for row in rows)
+
+
 def load_table(source: Source, layout: Layout, style: Style, sheet: str | None = None) -> Table:
     """Read the table that has the layout's required columns, or say which it lacks."""
-    grids = _GRIDS[source.kind](source)
+    grids = _grids(source)
     if sheet is not None:
         sheets = [grid.sheet for grid in grids if grid.sheet is not None]
         if sheet not in sheets:
@@ -56,7 +66,7 @@ def load_table(source: Source, layout: Layout, style: Style, sheet: str | None =
     table = _table(source, grid, start, style, {role: places[role][0] for role in places})
     keys = [table.roles[role] for role in layout.required[:2]]
     drop_repeated_headers(table, keys[-1])
-    if len(keys) > 1:
+    if len(layout.roles) > 1:
         drop_footers(table, keys)
     source.reading.append(f"{len(table):,} rows")
     renamed = [r for r, at in table.roles.items() if header_key(header[at]) != header_key(r)]
@@ -67,7 +77,7 @@ def load_table(source: Source, layout: Layout, style: Style, sheet: str | None =
 def load_list(source: Source, layout: Layout, style: Style) -> Table:
     """Read a single column, which need not have a header."""
     (role,) = layout.required
-    grids = _GRIDS[source.kind](source)
+    grids = _grids(source)
     if any(role in style.places(layout, row) for grid in grids for row in grid.top[:3]):
         return load_table(source, layout, style)
     if source.kind == "text":

@@ -1,5 +1,6 @@
 """A table whose columns have roles, and the problems found in it."""
 
+import copy
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
@@ -88,6 +89,13 @@ class Table:
     def keep(self, rows: Array) -> None:
         self._columns = [column.only(rows) for column in self._columns]
         self.row_numbers = self.row_numbers[rows]
+
+    def part(self, rows: Array) -> "Table":
+        """Return a table of these rows, with problems of its own."""
+        other = copy.copy(self)
+        other._problems, other._problem_count = [], 0
+        other.keep(rows)
+        return other
 
     def cells(self, row: int) -> list[str]:
         return [column.cell(row) for column in self._columns]

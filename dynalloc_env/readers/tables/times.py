@@ -51,10 +51,15 @@ class Times:
         return datetime.datetime(1970, 1, 1, tzinfo=zone) + datetime.timedelta(seconds=value)
 
 
-def read_times(table: Table, role: str) -> Times:
+def read_times(table: Table, role: str, *, local: bool = False) -> Times:
+    """With `local`, a time stands as the clock showed it, whatever its zone."""
     table.check_faults(role)
     texts = table.column(role).texts
-    if table.style.timezone is None and (usual := _read_iso(table.column(role))):
+    if (
+        table.style.timezone is None
+        and (usual := _read_iso(table.column(role)))
+        and not (local and usual.kind != "date")
+    ):
         return usual
     numeric, blank = matches(texts, PLAIN), table.column(role).blank_texts()
     compact = (matches(texts, _COMPACT) | blank).all() if len(texts) else False
@@ -65,7 +70,7 @@ def read_times(table: Table, role: str) -> Times:
     elif not matches(texts.filter(~numeric), _DATE_LIKE).any():
         return Times(read_numbers(table, role, signed=True), "number")
     table.flag_blanks(role)
-    seconds, kind = _read_spellings(table, role, texts)
+    seconds, kind = _read_spellings(table, role, texts, local)
     if not compact:
         serials = as_numpy(pc.if_else(numeric, texts, "nan").cast(pa.float64()))
         seconds[numeric] = from_spreadsheet(serials[numeric])
@@ -95,7 +100,7 @@ def from_spreadsheet(days: Floats) -> Floats:
     return seconds.round(3)
 
 
-def _read_spellings(table: Table, role: str, texts: Any) -> tuple[Floats, str]:
+def _read_spellings(table: Table, role: str, texts: Any, local: bool) -> tuple[Floats, str]:
     tidy = pc.replace_substring_regex(pc.utf8_lower(texts), r"[\s\x{a0}\x{202f}]+", " ")
     parts = pc.extract_regex(tidy, _PARTS)
     clock = _clock_seconds(parts)
@@ -114,7 +119,7 @@ def _read_spellings(table: Table, role: str, texts: Any) -> tuple[Floats, str]:
     if len(readings) == 1:
         table.source.reading.append(f"dates in the order {order}")
     seconds = days[codes] * DAY + np.where(clock <= DAY, clock, np.nan)
-    return _in_utc(table, role, seconds, parts.field("zone"))
+    return (seconds, "date") if local else _in_utc(table, role, seconds, parts.field("zone"))
 
 
 def _clock_seconds(parts: Any) -> Floats:

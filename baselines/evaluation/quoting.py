@@ -1,0 +1,75 @@
+"""Tomorrow's prices: what an agent would charge, with the bookings made so far as held."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from baselines.evaluation.agent_factory import as_agent
+from baselines.seeds import derived_seed
+from dynalloc_env import InputError, Instance, Scenario, make_scenario
+from dynalloc_env.envs.single import DynAllocEnv
+from dynalloc_env.model.calendar import date_text, day_of
+from dynalloc_env.model.instance import stacked
+from dynalloc_env.model.market import in_user_units, while_open
+from dynalloc_env.scenarios.registry import BUILT_IN
+
+
+def prices(scenario: Any, on: Any, *, agent: Any = "decomposition", **parameters: Any) -> Any:
+    """Return a DataFrame with a row for each resource that is open on the day `on`.
+
+    scenario, parameters: a table of stays or a booking log, as for `compare`. Its bookings up to
+        and including that day are held, and nothing later is looked at.
+    The columns are resource, capacity, held, left and price: the lowest acceptable for one more
+    unit, or NaN where none can be sold. `attrs` has the date as "on", and the "notes".
+    """
+    made = _as_known(scenario, on, parameters)
+    market, today, seller = made.market, made.origin.known_on, as_agent(agent)
+    assert today is not None
+    start, end = map(day_of, made.origin.horizons[0])
+    booked, env = made.sample(np.random.default_rng(0)), DynAllocEnv(made)
+    now = max((today + 0.5 - start) / (end - start), booked.times.max(initial=0))
+    if now > 1:
+        raise InputError(
+            f"Nothing is open on {date_text(today)}: sales end on {date_text(end - 1)}."
+        )
+    # The agent meets each booking as it came, and last a visitor who asks for nothing.
+    shape = (1, market.n_options)
+    usage = np.zeros((*shape, market.n_resources))
+    visitor = Instance.from_arrays([now], np.zeros(shape), usage, booked.capacities)
+    seen, _ = env.reset(options={"instance": stacked([booked, visitor])})
+    seller.reset(market, seed=derived_seed("agent", 0))
+    for _ in range(booked.n_customers):
+        seller.act(seen)
+        seen = env._hold()
+    seller.act(seen)
+    if getattr(seller, "prices", None) is None:
+        raise InputError(f"{agent} has no prices at that date. Choose another agent.")
+    held, room = env._held_and_room()
+    asked = in_user_units(market, np.asarray(seller.prices, np.float64))
+    table = pd.DataFrame(
+        {
+            "resource": market.resource_names,
+            "capacity": booked.capacities,
+            "held": held,
+            "left": np.maximum(booked.capacities - held, 0),
+            "price": np.where(room >= np.minimum(market.usage_scale, 1), asked, np.nan),
+        }
+    )
+    table = table[~np.isnan(while_open(market, held, now))].reset_index(drop=True)
+    notes = list(made.origin.notes)
+    if over := int((table["held"] > table["capacity"]).sum()):
+        notes.append(f"On {over:,} of these, more is held than there is capacity.")
+    table.attrs = {"on": date_text(today), "notes": notes}
+    return table
+
+
+def _as_known(scenario: Any, on: Any, parameters: dict[str, Any]) -> Scenario:
+    if isinstance(scenario, Scenario | Instance) or (
+        isinstance(scenario, str) and scenario in BUILT_IN
+    ):
+        raise InputError("prices needs your bookings: a file or a DataFrame, of stays or a log.")
+    made = make_scenario(scenario, known_on=on, **parameters)
+    if not made.fixed:
+        raise InputError("prices needs one episode, as it was. Leave out shuffle and resample.")
+    return made

@@ -1,0 +1,158 @@
+"""Newton's equations of the interior-point method, reduced to the m prices.
+
+The system is kept by its envelope: the entry of row i and column k is at `origins[i] + k`, for k
+from `edge[i]` to i.
+"""
+
+import numpy as np
+
+from dynalloc_env.arrays import Array, Floats, Ints
+from dynalloc_env.compiled import compiled, reordering
+from dynalloc_env.lp.rows import add_usage, priced
+
+_BLOCK = 256
+
+
+@compiled
+def add_sparsely(
+    firsts: Ints,
+    starts: Ints,
+    resources: Array,
+    amounts: Floats,
+    scale: Floats,
+    totals: Floats,
+    origins: Ints,
+    system: Floats,
+) -> None:
+    """Sum, over the customers, the covariance of usage among their choices, weighted by `scale`.
+
+    A pair of choices is spared where both are negligible beside the customer's main one.
+    """
+    c, n = len(starts) - 1, len(totals)
+    for j in range(n):
+        first, stop = firsts[j], firsts[j + 1]
+        total = totals[j]
+        for a in range(first, stop):
+            others = scale[c + j]
+            for b in range(first, stop):
+                others += scale[b] if b != a else 0.0
+            own = scale[a] * others / total
+            for b in range(first, a + 1):
+                weight = own if b == a else -scale[a] * scale[b] / total
+                if b != a and scale[a] + scale[b] < 1e-5 * total:
+                    continue
+                for k in range(np.uint64(starts[a]), np.uint64(starts[a + 1])):
+                    i, part = resources[k], weight * amounts[k]
+                    for h in range(
+                        np.uint64(starts[b]),
+                        k + np.uint64(1) if a == b else np.uint64(starts[b + 1]),
+                    ):
+                        other = resources[h]
+                        twice = 2.0 if other == i and a != b else 1.0
+                        system[np.uint64(origins[np.uint32(max(i, other))] + min(i, other))] += (
+                            twice * part * amounts[h]
+                        )
+
+
+@compiled
+def add_densely(
+    firsts: Ints,
+    starts: Ints,
+    resources: Array,
+    amounts: Floats,
+    scale: Floats,
+    totals: Floats,
+    edge: Ints,
+    origins: Ints,
+    system: Floats,
+) -> None:
+    """The same sum as a product of matrices, for some customers at a time."""
+    c, n, m = len(starts) - 1, len(totals), len(origins)
+    for begin in range(0, n, _BLOCK):
+        end = min(begin + _BLOCK, n)
+        rows, row = np.zeros((firsts[end] - firsts[begin] + end - begin, m)), 0
+        for j in range(begin, end):
+            mean = rows[row + firsts[j + 1] - firsts[j]]  # it ends as the row of rejecting
+            for a in range(firsts[j], firsts[j + 1]):
+                add_usage(starts, resources, amounts, a, scale[a] / totals[j], mean)
+            for a in range(firsts[j], firsts[j + 1]):
+                root = np.sqrt(scale[a])
+                for i in range(m):
+                    rows[row, i] = -root * mean[i]
+                add_usage(starts, resources, amounts, a, root, rows[row])
+                row += 1
+            mean *= np.sqrt(scale[c + j])
+            row += 1
+        product = rows.T @ rows
+        for i in range(m):
+            system[origins[i] + edge[i] : origins[i] + i + 1] += product[i, edge[i] : i + 1]
+
+
+@reordering
+def _dot(one: Floats, other: Floats) -> float:
+    total = 0.0
+    for k in range(len(one)):
+        total += one[k] * other[k]
+    return total
+
+
+@compiled
+def factorise(edge: Ints, origins: Ints, system: Floats) -> None:
+    """Cholesky's method in place. A pivot lost to rounding freezes its price for this step."""
+    for i in range(len(edge)):
+        row, diagonal = origins[i], system[origins[i] + i]
+        for k in range(edge[i], i + 1):
+            low = max(edge[i], edge[k])
+            rest = system[row + k] - _dot(
+                system[row + low : row + k], system[origins[k] + low : origins[k] + k]
+            )
+            if k < i:
+                system[row + k] = rest / system[origins[k] + k]
+            else:
+                system[row + i] = np.sqrt(rest) if rest > 1e-14 * diagonal else 1e64
+
+
+@compiled
+def direction(
+    firsts: Ints,
+    starts: Ints,
+    resources: Array,
+    amounts: Floats,
+    edge: Ints,
+    origins: Ints,
+    system: Floats,
+    scale: Floats,
+    totals: Floats,
+    dual_error: Floats,
+    primal_error: Floats,
+    target: Floats,
+    dx: Floats,
+    dz: Floats,
+) -> None:
+    """Solve Newton's equations, with dx + scale · dz = target."""
+    c, n, m = len(dual_error), len(totals), len(edge)
+    change = dz[c + n :]
+    change[:] = target[c + n :] - primal_error[n:]
+    for j in range(n):
+        excess = target[c + j] - primal_error[j]
+        for o in range(firsts[j], firsts[j + 1]):
+            dx[o] = target[o] - scale[o] * dual_error[o]
+            excess += dx[o]
+        dz[c + j] = excess / totals[j]
+        for o in range(firsts[j], firsts[j + 1]):
+            add_usage(starts, resources, amounts, o, dx[o] - scale[o] * dz[c + j], change)
+    for i in range(m):
+        row = system[origins[i] + edge[i] : origins[i] + i]
+        change[i] = (change[i] - _dot(row, change[edge[i] : i])) / system[origins[i] + i]
+    for i in range(m - 1, -1, -1):
+        change[i] /= system[origins[i] + i]
+        for k in range(edge[i], i):
+            change[k] -= system[origins[i] + k] * change[i]
+    for j in range(n):
+        for o in range(firsts[j], firsts[j + 1]):
+            dz[o] = priced(starts, resources, amounts, o, change)
+            dz[c + j] -= scale[o] * dz[o] / totals[j]
+        for o in range(firsts[j], firsts[j + 1]):
+            dz[o] += dz[c + j] + dual_error[o]
+    for k in range(len(dx)):
+        dx[k] = target[k] - scale[k] * dz[k]
