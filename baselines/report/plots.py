@@ -138,7 +138,7 @@ def plot_episode(
             if dated:
                 dates: Any = matplotlib.dates
                 axes.xaxis.set_major_locator(
-                    locator := dates.AutoDateLocator(minticks=3, maxticks=6)
+                    locator := dates.AutoDateLocator(minticks=3, maxticks=8)
                 )
                 axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
         names = [*map(shortened, traces), "hindsight LP"]

@@ -13,7 +13,7 @@ from dynalloc_env.lp.certificate import certify
 from dynalloc_env.lp.rows import add_usage
 from dynalloc_env.model.instance import Instance, take, used_by
 
-_WORTH_IT = 0.7  # the share of the customers from which all are solved for
+_WORTH_IT = 0.5  # the share of the customers from which all are solved for
 
 
 def solve(
@@ -26,7 +26,7 @@ def solve(
     active = _first_fit(*rows, weights, capacities.copy(), 1 - gap / 2, served)
     owners = np.repeat(np.arange(n), np.diff(instance.starts[:: instance.n_options]))
     contested = np.bincount(used[active[owners]], minlength=m) > 0
-    for _ in range(3):
+    for _ in range(2):
         active |= (np.bincount(owners[contested[used]], minlength=n) > 0) & (weights > 0)
         if active.sum() > _WORTH_IT * np.count_nonzero(weights):
             break
@@ -37,7 +37,7 @@ def solve(
             break
         prices, allocation[chosen] = found
         value, _, _, bound = certify(instance, capacities, weights, prices, allocation)
-        if bound - value <= 3 * gap * bound:
+        if bound - value <= gap * bound:
             return prices, allocation
         contested |= np.bincount(used[active[owners]], minlength=m) > 0
     return interior.solve(instance, capacities, weights, gap)

@@ -155,7 +155,7 @@ def _follow_the_path(
             primal, dual = _longest_step(x, dx), _longest_step(z, dz)
             if not correcting:
                 reached = ((x + primal * dx) * (z + dual * dz)).mean()
-                target[:] = (mean * (reached / mean) ** 2 - dx * dz) / z - x
+                target[:] = (mean * (reached / mean) ** 3 - dx * dz) / z - x
         x += _TO_THE_EDGE * primal * dx
         z += _TO_THE_EDGE * dual * dz
     x, z = best_x, best_z

@@ -4,10 +4,12 @@ The system is kept by its envelope: the entry of row i and column k is at `origi
 from `edge[i]` to i.
 """
 
+from typing import Any
+
 import numpy as np
 
 from dynalloc_env.arrays import Array, Floats, Ints
-from dynalloc_env.compiled import compiled, reordering
+from dynalloc_env.compiled import compiled, inlined, reordering
 from dynalloc_env.lp.rows import add_usage, priced
 
 _BLOCK = 256
@@ -28,30 +30,84 @@ def add_sparsely(
 
     A pair of choices is spared where both are negligible beside the customer's main one.
     """
-    c, n = len(starts) - 1, len(totals)
+    c, n, m = len(starts) - 1, len(totals), len(origins)
+    mean = np.zeros(m)
     for j in range(n):
-        first, stop = firsts[j], firsts[j + 1]
-        total = totals[j]
+        first, stop, total = firsts[j], firsts[j + 1], totals[j]
+        low, high = m, 0
+        for k in range(starts[first], starts[stop]):
+            low, high = min(low, resources[k]), max(high, resources[k] + 1)
+        # Where the options fill a stretch, as upgrades do, one outer product serves for all pairs.
+        # It would cancel badly against an option that is all but certain.
+        together = (
+            stop - first > 2
+            and high - low < 3 * (starts[stop] - starts[first])
+            and scale[first:stop].max() < 0.999 * total
+        )
         for a in range(first, stop):
             others = scale[c + j]
             for b in range(first, stop):
                 others += scale[b] if b != a else 0.0
-            own = scale[a] * others / total
-            for b in range(first, a + 1):
-                weight = own if b == a else -scale[a] * scale[b] / total
-                if b != a and scale[a] + scale[b] < 1e-5 * total:
-                    continue
-                for k in range(np.uint64(starts[a]), np.uint64(starts[a + 1])):
-                    i, part = resources[k], weight * amounts[k]
-                    for h in range(
-                        np.uint64(starts[b]),
-                        k + np.uint64(1) if a == b else np.uint64(starts[b + 1]),
-                    ):
-                        other = resources[h]
-                        twice = 2.0 if other == i and a != b else 1.0
-                        system[np.uint64(origins[np.uint32(max(i, other))] + min(i, other))] += (
-                            twice * part * amounts[h]
+            own = scale[a] if together else scale[a] * others / total
+            for k in range(np.uint64(starts[a]), np.uint64(starts[a + 1])):
+                _add_row(
+                    resources,
+                    amounts,
+                    k,
+                    np.uint64(starts[a]),
+                    k + np.uint64(1),
+                    own,
+                    origins,
+                    system,
+                )
+            for b in range(first, first if together else a):
+                if scale[a] + scale[b] > 1e-5 * total:
+                    weight = -scale[a] * scale[b] / total
+                    for k in range(np.uint64(starts[a]), np.uint64(starts[a + 1])):
+                        _add_row(
+                            resources,
+                            amounts,
+                            k,
+                            np.uint64(starts[b]),
+                            np.uint64(starts[b + 1]),
+                            weight,
+                            origins,
+                            system,
                         )
+        if together:
+            for a in range(first, stop):
+                add_usage(starts, resources, amounts, a, scale[a], mean)
+            for i in range(low, high):
+                if mean[i]:
+                    row, left, factor = (
+                        system[origins[i] + low : origins[i] + i + 1],
+                        mean[low:],
+                        mean[i] / total,
+                    )
+                    for k in range(len(row)):
+                        row[k] -= factor * left[k]
+            mean[low:high] = 0.0
+
+
+@inlined
+def _add_row(
+    resources: Array,
+    amounts: Floats,
+    k: Any,
+    first: Any,
+    stop: Any,
+    weight: float,
+    origins: Ints,
+    system: Floats,
+) -> None:
+    """Add the products of entry k with the entries from `first` to `stop`, and their mirrors."""
+    i, part = resources[k], weight * amounts[k]
+    for h in range(first, stop):
+        other = resources[h]
+        twice = 2.0 if other == i and h != k else 1.0
+        system[np.uint64(origins[np.uint32(max(i, other))] + min(i, other))] += (
+            twice * part * amounts[h]
+        )
 
 
 @compiled

@@ -87,7 +87,7 @@ def solve_lp(
         if solver == "auto" and not few:
             from dynalloc_env.lp import contested
 
-            aim = 1e-11 if weights is None else CERTIFIED_GAP / 3  # an optimum is shown in cents
+            aim = 1e-11 if weights is None else CERTIFIED_GAP * 0.9  # an optimum is shown in cents
             yield "structured", contested.solve(instance, limits, counts, aim)
         if solver == "auto" and few:
             yield "structured", structured.solve(instance, limits, counts, start)

@@ -149,3 +149,25 @@ def test_fixing_the_surest_customers_keeps_a_valid_integer_bound(monkeypatch):
     monkeypatch.setattr("dynalloc_env.lp.integer._SEARCHED_PER_SECOND", 0)
     rough = hindsight(instance, integer=True)
     assert rough.value - 1e-9 <= exact.value <= rough.bound + 1e-9
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters"),
+    [
+        ("hotel", {"nights": 200, "tightness": 0.9}),
+        ("hotel", {"nights": 200}),
+        ("packing", {"resources": 130, "customers": 60}),
+        ("routing", {"rows": 9, "columns": 9, "customers": 300}),
+        ("adwords", {"advertisers": 150, "keywords": 300}),
+        ("auction", {"goods": 400, "customers": 300}),  # some goods have no capacity
+    ],
+)
+def test_with_many_resources_it_agrees_with_highs(name, parameters):
+    rng = np.random.default_rng(0)
+    instance = make_scenario(name, **parameters).sample(rng)
+    for weights in (
+        None,
+        rng.exponential(1, instance.n_customers) * rng.integers(2, size=instance.n_customers),
+    ):
+        ours, theirs = (solve_lp(instance, weights=weights, solver=s) for s in ("auto", "highs"))
+        assert ours.solver == "structured" and ours.value == pytest.approx(theirs.value, rel=2e-7)

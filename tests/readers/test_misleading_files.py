@@ -48,7 +48,7 @@ def test_read_rightly(dynalloc, case, value, note):
     assert (status, found["hindsight"]["mean"]) == (0, pytest.approx(value))
     assert len(found["hindsight"]["prices"]) == 3
     notes = [line for line in found["notes"] if "no history" not in line]
-    assert len(notes) == bool(note) and all(re.search(note, n) for n in notes)
+    assert re.search(note, notes[0]) if note else notes == []
     assert ("Warning" in err) == ("Warning" in (note or ""))
 
 

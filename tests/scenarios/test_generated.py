@@ -70,7 +70,8 @@ def test_drift_and_tightness_do_what_they_say(name):
 
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_the_policy_matters(name):
-    gap = compare(name, ["resolve", "greedy"], episodes=12).paired("resolve", "greedy")
+    priced = "decomposition" if name == "hotel" else "resolve"  # nights need a calendar
+    gap = compare(name, [priced, "greedy"], episodes=12).paired(priced, "greedy")
     assert gap.interval[0] > 0.01
 
 

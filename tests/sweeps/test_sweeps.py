@@ -176,7 +176,7 @@ def test_optimal_plays_all_of_the_small_suite():
     assert len(read_sweep("hard", []).matchups) >= 6
 
 
-def test_the_standard_suite_has_every_scenario_and_takes_one_more_agent():
+def test_the_standard_suite_has_the_seven_scenarios_and_takes_one_more_agent():
     matchups = read_sweep("standard", ["dpa:epsilon=1/8"]).matchups
-    assert [matchup.label for matchup in matchups] == SCENARIOS
+    assert [matchup.label for matchup in matchups] == [s for s in SCENARIOS if s != "hotel"]
     assert all([e.label for e in m.entrants][-2:] == ["ppo", "dpa:epsilon=1/8"] for m in matchups)

@@ -108,10 +108,9 @@ class PricingAgent(Agent):
     def _prices_of(self, customers: Instance, weights: Array, capacities: Floats) -> Floats:
         if not weights.any():
             return np.zeros(len(capacities))
-        if self.market.calendar and self.solver == "auto":
-            # Upgrades tie on most nights. To settle them by the perturbation would take most of
-            # the time, and tell nothing.
-            return rough_prices(customers, weights, capacities, self._latest, 3 * PERTURBATION)
+        if self.market.calendar and self.market.n_options > 1 and self.solver == "auto":
+            # Upgrades tie on most nights, and settling those ties would take most of the time.
+            return rough_prices(customers, weights, capacities, self._latest, 1e-2)
         return solve_lp(
             customers,
             capacities=capacities,

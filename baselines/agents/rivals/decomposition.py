@@ -81,7 +81,7 @@ class Decomposition(Agent):
         # The LP knows how resources interact, and the programs know risk. Each pass starts half
         # way between the two, so that the programs agree on each other's prices.
         if self._tables is None or not self.market.calendar or self._solved % _NIGHTLY_LP == 0:
-            self._fluid = prices = rough_prices(*demand, left, self._fluid, 2e-3)
+            self._fluid = prices = rough_prices(*demand, left, self._fluid, 3e-3)
         else:
             prices = self._unit_prices()
         times = np.linspace(time, max(self._due, time + 1e-9), _MOMENTS)
