@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dynalloc_env import InputError, Market
-from dynalloc_env.arrays import Floats, Observation
+from dynalloc_env.arrays import Array, Floats, Observation
 
 _STREAM = 3  # keeps an agent's draws apart from those of an episode with the same seed
 _PARTS = {
@@ -66,3 +66,8 @@ def check_needs(needs: tuple[str, ...], market: Market) -> None:
 def capacity_left(market: Market, observation: Observation) -> Floats:
     left: Floats = observation["capacity"] * market.capacities
     return left
+
+
+def firm_mask(observation: Observation) -> Array:
+    """Return what fits within the real capacity: all that an agent sells if it cannot overbook."""
+    return observation["firm_mask"] if "firm_mask" in observation else observation["action_mask"]

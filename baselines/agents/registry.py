@@ -22,6 +22,7 @@ AGENTS = {
     "lagrangian": "rivals.lagrangian:Lagrangian",
     "bayes-selector": "rivals.bayes_selector:BayesSelector",
     "optimal": "rivals.optimal:Optimal",
+    "expected-shows": "rivals.overbooking:ExpectedShows",
     "decomposition": "rivals.decomposition:Decomposition",
     "ppo": "learned.shipped:ShippedPolicy",
 }

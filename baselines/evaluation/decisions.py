@@ -14,6 +14,7 @@ from baselines.files import replacing
 from baselines.results.folder import csv_lines
 from dynalloc_env import Market
 from dynalloc_env.errors import warn
+from dynalloc_env.model.instance import cancellations_of
 from dynalloc_env.model.market import in_user_units, while_open
 
 DECISIONS, PRICES = "decisions.csv", "prices.csv"
@@ -24,7 +25,9 @@ def write_decisions(matchup: Matchup, failed: set[str], folder: Path) -> None:
     """Play the episodes again, which gives the same decisions, and write them as they come."""
     scenario = matchup.scenario
     with replacing(folder / DECISIONS) as decisions, replacing(folder / PRICES) as prices:
-        decisions.write(csv_lines([_DECISION_COLUMNS]))
+        decisions.write(
+            csv_lines([_DECISION_COLUMNS + ("cancelled",) * bool(scenario.market.terms)])
+        )
         prices.write(csv_lines([("agent", "episode", "time", "resource", "price")]))
         for number in range(matchup.episodes):
             episode, _ = matchup.episode(number)
@@ -60,13 +63,25 @@ def _time_at(share: float, start: Any, end: Any) -> Any:
 def _decision_rows(
     outcome: Outcome, times: list[Any], customers: Any, options: Any
 ) -> Iterator[tuple[Any, ...]]:
+    terms, cancelled = outcome.instance.terms, (cancellations_of(outcome.instance) <= 1).tolist()
     for j, action in enumerate(outcome.actions.tolist()):
-        customer = j if customers is None else customers[j]
+        customer, more = (
+            j if customers is None else customers[j],
+            [bool(action and cancelled[j])] if terms else [],
+        )
         if action:
             option = action if options is None else options[j, action - 1]
-            yield customer, times[j], True, option, outcome.instance.values.item(j, action - 1)
+            kept = 1 - terms.refund if terms and cancelled[j] else 1.0
+            yield (
+                customer,
+                times[j],
+                True,
+                option,
+                kept * outcome.instance.values.item(j, action - 1),
+                *more,
+            )
         else:
-            yield customer, times[j], False, "", 0.0
+            yield customer, times[j], False, "", 0.0, *more
 
 
 def _price_rows(outcome: Outcome, times: list[Any], market: Market) -> Iterator[tuple[Any, ...]]:

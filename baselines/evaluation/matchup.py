@@ -8,7 +8,7 @@ import numpy as np
 from baselines.evaluation.entrants import Entrant, explained
 from baselines.evaluation.play import Episode, Outcome, play, warm_up
 from baselines.evaluation.traces import trace_of
-from baselines.results.rows import Failure, Harvest, Row
+from baselines.results.rows import SETTLEMENT, Failure, Harvest, Row
 from baselines.seeds import derived_seed
 from dynalloc_env import Scenario, hindsight
 from dynalloc_env.parameters import check_count, read_number
@@ -71,6 +71,7 @@ class Matchup:
                         outcome.capacity_used,
                         outcome.infeasible,
                         outcome.seconds,
+                        *(outcome.settlement.get(name) for name in SETTLEMENT),
                     )
                 )
                 if traced and number == 0 and entrant is self._first_run(entrant.label):

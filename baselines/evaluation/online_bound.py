@@ -24,7 +24,7 @@ _CHECKED_PERIODS, _CHECKED_EPISODES = 200_000, 400
 def online_bound(matchup: Matchup) -> dict[str, Any] | None:
     """Return the exact value, or else a Lagrangian bound, in the user's units."""
     market, playing = matchup.scenario.market, {type(e.agent) for e in matchup.entrants}
-    if market.forecast is None or not _follows_its_forecast(matchup.scenario):
+    if market.forecast is None or market.terms or not _follows_its_forecast(matchup.scenario):
         return None
     products, chances = market.forecast.products, market.forecast.probabilities
     if Entrant("", optimal.Optimal()).why_not(market) is None:

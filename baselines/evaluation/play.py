@@ -16,7 +16,7 @@ from dynalloc_env.arrays import Array, Floats, Ints, quotient
 from dynalloc_env.envs.observation import as_observed, capacity_shares
 from dynalloc_env.envs.single import DynAllocEnv
 from dynalloc_env.model.capacity import share_per_unit, slack_of
-from dynalloc_env.model.instance import replaced, span, used_by
+from dynalloc_env.model.instance import cancellations_of, replaced, span, used_by
 
 _PRICE_SAMPLES = 400  # at most, per episode, of an agent that moves its prices at every step
 PriceLog = list[tuple[int, Floats | None]]  # from this customer on, these prices
@@ -44,6 +44,7 @@ class Outcome:
     infeasible: int
     seconds: float  # spent deciding, `reset` aside
     prices: PriceLog
+    settlement: dict[str, float]  # refunds, denied and penalties, where there are such terms
 
     @cached_property
     def allocation(self) -> Array:
@@ -52,13 +53,20 @@ class Outcome:
 
     @property
     def revenue(self) -> float:
-        return float(self.instance.values[self.allocation].sum())
+        paid = self.settlement.get("refunds", 0.0) + self.settlement.get("penalties", 0.0)
+        return float(self.instance.values[self.allocation].sum()) - paid
+
+    @property
+    def kept(self) -> Array:
+        """The allocation, less the bookings that were cancelled."""
+        return np.asarray(self.allocation & (cancellations_of(self.instance) > 1)[:, None])
 
     @property
     def capacity_used(self) -> float:
         """The mean share used, over the resources that have any capacity."""
         capacities = self.instance.capacities
-        shares = quotient(used_by(self.instance, self.allocation), capacities)
+        shares = quotient(used_by(self.instance, self.kept), capacities)
+        shares = np.minimum(shares, 1) if self.settlement else shares
         return min(1.0, float(quotient(shares.sum(), np.count_nonzero(capacities))))
 
 
@@ -67,6 +75,7 @@ def play(agent: Any, episode: Episode, seed: int) -> Outcome:
     if isinstance(agent, ModelAgent):
         return through_wrappers(agent, episode)
     plain_pricing = getattr(agent.act, "__func__", None) is PricingAgent.act
+    plain_pricing &= episode.scenario.market.terms is None
     return (in_stretches if plain_pricing else step_by_step)(agent, episode)
 
 
@@ -87,7 +96,14 @@ def step_by_step(agent: Any, episode: Episode) -> Outcome:
             infeasible += 1
         else:
             actions[j] = action
-    return Outcome(episode.instance, actions, infeasible, seconds, prices)
+    return Outcome(episode.instance, actions, infeasible, seconds, prices, _settle(env))
+
+
+def _settle(env: DynAllocEnv) -> dict[str, float]:
+    """Refunds and penalties fall due even after an agent has stopped."""
+    while env._book and env._running:
+        env.step(0)
+    return env._book.settlement if env._book else {}
 
 
 def _as_prices(held: Any) -> Floats:
@@ -122,7 +138,14 @@ class _Recorder:
 def through_wrappers(agent: ModelAgent, episode: Episode) -> Outcome:
     """If a wrapper cuts the episode short, the customers who are left go unserved."""
     agent.drive(record := _Recorder(episode))
-    return Outcome(episode.instance, record.actions[:-1], record.infeasible, record.seconds, [])
+    return Outcome(
+        episode.instance,
+        record.actions[:-1],
+        record.infeasible,
+        record.seconds,
+        [],
+        _settle(episode.env),
+    )
 
 
 def in_stretches(agent: PricingAgent, episode: Episode) -> Outcome:
@@ -147,7 +170,7 @@ def in_stretches(agent: PricingAgent, episode: Episode) -> Outcome:
         agent._update(int(rows[first]), now, span(seen, 0, first), rows[:first], seen_left)
         prices.append((first, agent.prices))
         run_stretch(first, stop, *data, rows, agent._table, slack, left, actions)
-    return Outcome(true, actions, 0, time.perf_counter() - started, prices)
+    return Outcome(true, actions, 0, time.perf_counter() - started, prices, {})
 
 
 @cache

@@ -56,9 +56,15 @@ def prices(scenario: Any, on: Any, *, agent: Any = "decomposition", **parameters
             "price": np.where(room >= np.minimum(market.usage_scale, 1), asked, np.nan),
         }
     )
+    if market.terms:
+        table.insert(3, "shows", seen["shows"] * booked.capacities * (1 + market.terms.overbooking))
     table = table[~np.isnan(while_open(market, held, now))].reset_index(drop=True)
     notes = list(made.origin.notes)
-    if over := int((table["held"] > table["capacity"]).sum()):
+    if market.terms:
+        notes.append(
+            "A price is for a unit that is kept. Overbooking is weighed against the penalty."
+        )
+    elif over := int((table["held"] > table["capacity"]).sum()):
         notes.append(f"On {over:,} of these, more is held than there is capacity.")
     table.attrs = {"on": date_text(today), "notes": notes}
     return table

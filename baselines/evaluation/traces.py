@@ -9,7 +9,7 @@ from baselines.evaluation.play import Outcome
 from baselines.results.rows import TIMES, Trace
 from dynalloc_env import Instance, Market, Solution
 from dynalloc_env.arrays import Array, quotient
-from dynalloc_env.model.instance import entry_rows, used_by
+from dynalloc_env.model.instance import cancellations_of, entry_rows, used_by
 from dynalloc_env.model.market import in_user_units
 
 _RESOURCES = 4
@@ -30,9 +30,9 @@ def trace_of(scenario: str, agent: str, market: Market, outcome: Outcome, best: 
         "agent": agent,
         "resources": [market.resource_names[i] for i in shown],
         "prices": [[p if np.isfinite(p) else None for p in row] for row in prices.T.tolist()],
-        "left": _left(instance, outcome.allocation, shown),
+        "left": _left(instance, outcome.kept, shown),
         "hindsight_prices": best.prices[shown].tolist(),
-        "hindsight_left": _left(instance, best.allocation, shown),
+        "hindsight_left": _left(instance, _kept(instance, best), shown),
     }
 
 
@@ -62,8 +62,8 @@ def _calendar(market: Market, outcome: Outcome, best: Solution) -> dict[str, Any
     per_unit = quotient(
         instance.values.ravel(), np.bincount(rows, instance.amounts, instance.values.size)
     )
-    sold = used_by(instance, outcome.allocation)
-    earned = used_by(instance, outcome.allocation * per_unit.reshape(instance.values.shape))
+    sold = used_by(instance, outcome.kept)
+    earned = used_by(instance, outcome.kept * per_unit.reshape(instance.values.shape))
     return {
         "start": calendar.start,
         "days": calendar.days,
@@ -71,8 +71,12 @@ def _calendar(market: Market, outcome: Outcome, best: Solution) -> dict[str, Any
         "occupancy": by_night(sold, rooms),
         "rate": by_night(earned, sold),
         "price": by_night(met, asked),
-        "hindsight_occupancy": by_night(used_by(instance, best.allocation), rooms),
+        "hindsight_occupancy": by_night(used_by(instance, _kept(instance, best)), rooms),
     }
+
+
+def _kept(instance: Instance, best: Solution) -> Array:
+    return np.asarray(best.allocation * (cancellations_of(instance) > 1)[:, None])
 
 
 def _left(instance: Instance, allocation: Array, shown: Array) -> list[list[float]]:

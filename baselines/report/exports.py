@@ -6,6 +6,7 @@ from dataclasses import fields
 from baselines.report.results import Results
 from baselines.report.tables import Table
 from baselines.results.folder import csv_lines
+from baselines.results.rows import SETTLEMENT
 from baselines.results.statistics import Standing
 from dynalloc_env.text import printable
 
@@ -58,9 +59,12 @@ def as_latex(table: Table) -> str:
 
 def summary_csv(results: Results) -> bytes:
     """Every standing, unrounded, with its paired difference from the highest mean."""
-    plain = [f.name for f in fields(Standing) if f.name not in ("ratio_ci", "needs")]
+    plain = [f.name for f in fields(Standing) if f.name not in ("ratio_ci", "needs", *SETTLEMENT)]
+    settled = SETTLEMENT if SETTLEMENT[0] in results.rows else ()
     paired = ["difference", "difference_low", "difference_high", "share_won"]
-    rows: list[list[object]] = [["scenario", *plain, "ratio_low", "ratio_high", "needs", *paired]]
+    rows: list[list[object]] = [
+        ["scenario", *plain, "ratio_low", "ratio_high", "needs", *paired, *settled]
+    ]
     for label in results.scenarios:
         standings = results.standings(label)
         for s in standings:
@@ -68,6 +72,7 @@ def summary_csv(results: Results) -> bytes:
             own = [getattr(s, name) for name in plain]
             own += [*(s.ratio_ci or ("", "")), " ".join(s.needs)]
             rows.append([label, *own, gap.difference, *(gap.interval or ("", "")), gap.share_won])
+            rows[-1] += [getattr(s, name) for name in settled]
     return csv_lines(rows)
 
 

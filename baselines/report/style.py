@@ -27,6 +27,7 @@ _BUILT_IN = {
     "rlp": ("#AA4499", "h"),
     "lagrangian": ("#332288", "H"),
     "bayes-selector": ("#88CCEE", "8"),
+    "expected-shows": ("#6699CC", "s"),
     "optimal": ("#000000", "x"),
     "decomposition": ("#661100", "o"),
     "ppo": ("#D55E00", "*"),

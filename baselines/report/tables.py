@@ -10,6 +10,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from baselines.results.intervals import Estimate, estimate
+from baselines.results.rows import SETTLEMENT
 from baselines.results.statistics import Standing, Statistics
 from dynalloc_env.text import printable, quantity
 
@@ -78,7 +79,13 @@ def leaderboard(results: Statistics, label: str) -> Table:
     notes += failure_lines(results, label)
     header = ["agent", "revenue", "ratio ± 95%", "regret", "used", "µs/decision", "knows"]
     title = f"{label}: {count:,} episode{'s' * (count != 1)}"
-    return Table(title, header, rows, (0, 6), notes)
+    if any(s.refunds is not None for s in standings):
+        paid = [[quantity(getattr(s, name) or 0) for name in SETTLEMENT] for s in standings]
+        paid = [["", "", ""]] * (len(rows) - len(paid)) + paid
+        rows = [[*row[:4], *more, *row[4:]] for row, more in zip(rows, paid, strict=True)]
+        header[4:4] = SETTLEMENT
+        notes.append("Revenue is after refunds, and after penalties for the units denied.")
+    return Table(title, header, rows, (0, len(header) - 1), notes)
 
 
 def _beside_the_bound(results: Statistics, label: str, s: Standing, name: str, bound: float) -> str:
@@ -133,11 +140,11 @@ def aggregate(results: Statistics) -> Table:
 
 
 def price_list(rows: list[dict[str, Any]], on: str, notes: list[str]) -> Table:
-    amounts = ("capacity", "held", "left")
+    amounts = [key for key in (rows[0] if rows else ()) if key not in ("resource", "price")]
     cells = [
         [
             row["resource"],
-            *(f"{row[key]:,.10g}" for key in amounts),
+            *(f"{round(row[key], 1 if key == 'shows' else 6):,.10g}" for key in amounts),
             "full" if row["price"] is None else f"{row['price']:,.2f}",
         ]
         for row in rows

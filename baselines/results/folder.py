@@ -12,17 +12,20 @@ import os
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from baselines.files import read_record, write_atomically
-from baselines.results.rows import Failure, Harvest, Row, Trace, row_key
+from baselines.results.rows import COLUMNS, SETTLEMENT, Failure, Harvest, Row, Trace, row_key
 from dynalloc_env import InputError
 from dynalloc_env.text import printable, protect_cell, unprotect_cell
 
 FORMAT, VERSION = "dynalloc-results", 1
 RECORD, ROWS, FAILURES, TRACES = "run.json", "results.csv", "failures.csv", "traces"
+SETTLEMENTS = "settlements.csv"
+_KEY = 6  # the first columns of a row say whose it is
 _SYNC_SECONDS = 1.0
 
 
@@ -31,7 +34,9 @@ def _optional_int(text: str) -> int | None:
 
 
 _PARSER_OF: dict[Any, Any] = {str: unprotect_cell, int | None: _optional_int}
-_PARSERS: list[Any] = [_PARSER_OF.get(kind, kind) for kind in Row.__annotations__.values()]
+_PARSERS: list[Any] = [_PARSER_OF.get(kind, kind) for kind in Row.__annotations__.values()][
+    : len(COLUMNS)
+]
 
 
 def csv_lines(rows: Iterable[Sequence[Any]]) -> bytes:
@@ -70,19 +75,33 @@ def read_rows(folder: Path) -> Iterator[Row]:
     path = folder / ROWS
     if not path.exists():
         return
+    settled = _read_settlements(folder / SETTLEMENTS)
     with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
         lines = csv.reader(line for line in file if line.endswith("\n"))
         try:
-            if tuple(next(lines, Row._fields)) != Row._fields:
+            if tuple(next(lines, COLUMNS)) != COLUMNS:
                 raise ValueError("the header has changed")
             for cells in filter(None, lines):
                 parsed: Any = (parse(cell) for parse, cell in zip(_PARSERS, cells, strict=True))
-                yield Row(*parsed)
+                yield Row(*parsed)._replace(**settled.get(tuple(cells[:_KEY]), {}))
         except (ValueError, csv.Error) as error:
             raise InputError(
                 f"{path}, line {lines.line_num} is damaged ({error}). Delete that line, and the "
                 "same command redoes it."
             ) from error
+
+
+def _read_settlements(path: Path) -> dict[tuple[str, ...], Any]:
+    """A line is written before its row, so a torn or repeated one is followed by the right one."""
+    settled = {}
+    if path.exists():
+        with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+            for cells in csv.reader(file):
+                with suppress(ValueError):
+                    settled[tuple(cells[:_KEY])] = dict(
+                        zip(SETTLEMENT, map(float, cells[_KEY:]), strict=True)
+                    )
+    return settled
 
 
 def read_failures(folder: Path) -> list[Failure]:
@@ -127,7 +146,7 @@ class Store:
         self._file = (folder / ROWS).open("a+b", buffering=0)
         self._cut_stump()
         if not self._file.tell():
-            self._append(csv_lines([Row._fields]))
+            self._append(csv_lines([COLUMNS]))
         self._synced = time.monotonic()
 
     def add(self, harvest: Harvest) -> None:
@@ -137,10 +156,20 @@ class Store:
             path.parent.mkdir(exist_ok=True)
             write_atomically(path, json.dumps(trace).encode())
         self._note_failures(harvest)
-        self._append(csv_lines(harvest.rows))
+        self._note_settlements([row for row in harvest.rows if row.refunds is not None])
+        self._append(csv_lines(row[: len(COLUMNS)] for row in harvest.rows))
         if time.monotonic() - self._synced > _SYNC_SECONDS:
             os.fsync(self._file.fileno())
             self._synced = time.monotonic()
+
+    def _note_settlements(self, rows: list[Row]) -> None:
+        if rows:
+            with (self.folder / SETTLEMENTS).open("a+b") as file:
+                head = csv_lines([COLUMNS[:_KEY] + SETTLEMENT])
+                if file.tell():
+                    file.seek(-1, os.SEEK_END)
+                    head = b"" if file.read(1) == b"\n" else b"\n"
+                file.write(head + csv_lines(row[:_KEY] + row[len(COLUMNS) :] for row in rows))
 
     def _note_failures(self, harvest: Harvest) -> None:
         """A failure stays on file until that agent has played that episode again."""

@@ -36,6 +36,13 @@ class Row(NamedTuple):
     capacity_used: float
     infeasible: int
     seconds: float
+    # Only where there are cancellations or overbooking. These are stored in a file of their own.
+    refunds: float | None = None
+    denied: float | None = None
+    penalties: float | None = None
+
+
+COLUMNS, SETTLEMENT = Row._fields[:-3], Row._fields[-3:]
 
 
 class Harvest(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from baselines.results.intervals import Estimate, estimate
-from baselines.results.rows import Failure, Row, Trace
+from baselines.results.rows import SETTLEMENT, Failure, Row, Trace
 from dynalloc_env import InputError
 from dynalloc_env.errors import unknown_name
 
@@ -34,6 +34,10 @@ class Standing:
     episodes: int
     training_seeds: int
     needs: tuple[str, ...]
+    # Only where there are cancellations or overbooking. The revenue is after them.
+    refunds: float | None = None
+    denied: float | None = None
+    penalties: float | None = None
 
 
 @dataclass(frozen=True)
@@ -86,6 +90,9 @@ class Statistics:
         for agent in needs:
             own = rows[rows["agent"] == agent]
             ratios = _by_run(own)
+            settled: Any = {
+                k: float(own[k].mean()) for k in SETTLEMENT if k in own and own[k].notna().any()
+            }
             if ratios.size:
                 standings.append(
                     Standing(
@@ -100,6 +107,7 @@ class Statistics:
                         ratios.shape[1],
                         ratios.shape[0],
                         needs[agent],
+                        **settled,
                     )
                 )
         return standings
@@ -149,7 +157,10 @@ class Statistics:
                 "mean": None if np.isnan(best.mean) else best.mean,
                 "ci": _plain(best.interval),
             },
-            "agents": [{k: _plain(v) for k, v in vars(s).items()} for s in self.standings(label)],
+            "agents": [
+                {k: _plain(v) for k, v in vars(s).items() if v is not None or k not in SETTLEMENT}
+                for s in self.standings(label)
+            ],
             "winner": self.winner(label),
             "skipped": [{"agent": a, "reason": why} for a, why in self.skipped(label).items()],
             "failed": [f._asdict() for f in self.failures if f.scenario == label],
@@ -215,8 +226,9 @@ def _frame(rows: Iterable[Row]) -> Any:
     pieces: list[Any] = []
     while not pieces or len(pieces[-1]):
         piece = pd.DataFrame(list(islice(rows, 5000)), columns=Row._fields)
-        pieces.append(piece.astype({"training_seed": "Int64"}))
-    return pd.concat(pieces[:-1] or pieces, ignore_index=True)
+        pieces.append(piece.astype({"training_seed": "Int64"} | dict.fromkeys(SETTLEMENT, float)))
+    frame = pd.concat(pieces[:-1] or pieces, ignore_index=True)
+    return frame if frame["refunds"].notna().any() else frame.drop(columns=list(SETTLEMENT))
 
 
 def _by_run(rows: Any) -> Any:

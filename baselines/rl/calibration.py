@@ -36,7 +36,9 @@ def calibrate(scenario: Scenario, seed: int) -> Calibration:
     everyone = stacked(episodes)
     if not everyone.values.any():
         raise InputError(f"{market.name} has no customer with any value, so nothing to learn.")
-    prices = np.mean([solve_lp(episode).prices for episode in episodes], axis=0)
+    prices = np.mean(
+        [solve_lp(episode, weights=_kept(episode)).prices for episode in episodes], axis=0
+    )
     worth = float(quotient(everyone.values.sum(), everyone.amounts.sum(), 1.0))
     profile = DemandProfile.from_customers(everyone, len(episodes))
     start, full = np.zeros(1), np.ones((1, len(prices)))
@@ -47,3 +49,7 @@ def calibrate(scenario: Scenario, seed: int) -> Calibration:
         opening_pacing=profile.features(start, start, full, market.capacities)[0],
         value_unit=float(everyone.values[everyone.values > 0].mean()),
     )
+
+
+def _kept(episode: Instance) -> Array | None:
+    return None if episode.cancellations is None else episode.cancellations > 1

@@ -11,6 +11,7 @@ from torch import nn
 from baselines.agents.learned import architecture
 from baselines.rl.calibration import Calibration
 from baselines.rl.network import BidPricePolicy
+from baselines.rl.overbooking import VectorAsIfFirm
 from baselines.rl.vec_env import DynAllocVecEnv
 from dynalloc_env import Scenario
 from dynalloc_env.arrays import Array
@@ -46,8 +47,10 @@ def training_envs(
 ) -> DynAllocVecEnv:
     """`shaped` and `paced` are there to be switched off in an ablation."""
     batch: VectorEnv[Any, Any, Any] = DynAllocVectorEnv(envs, scenario, autoreset_mode="SameStep")
-    if shaped:
-        batch = VectorShapedReward(batch, usual.shaping_prices, centred=True)
+    if scenario.market.terms:
+        batch = VectorAsIfFirm(batch)
+    if shaped:  # a surplus that may be cancelled is not the customer's own, so it is not taken off
+        batch = VectorShapedReward(batch, usual.shaping_prices, centred=not scenario.market.terms)
     batch = TransformReward(batch, lambda rewards: rewards * (_REWARD_SCALE / usual.value_unit))
     return _Staggered(VectorPacingFeatures(batch, usual.profile) if paced else batch, usual)
 

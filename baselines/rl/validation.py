@@ -11,8 +11,8 @@ from baselines.evaluation.play import Episode, play
 from baselines.seeds import derived_seed
 from dynalloc_env import Scenario, hindsight
 from dynalloc_env.arrays import quotient
-from dynalloc_env.envs.batch import Batch
 from dynalloc_env.envs.batch_kernels import WAIT
+from dynalloc_env.envs.looped_batch import batch_for
 from dynalloc_env.scenarios.base import draw
 
 _BASELINES = ("greedy", "dpa", "resolve")
@@ -27,7 +27,7 @@ class Validation:
 
     def ratio(self, policy: TrainedPolicy) -> float:
         n, market = len(self._instances), self._scenario.market
-        batch = Batch(market, n, self._scenario.capacities)
+        batch = batch_for(market, n, self._scenario.capacities)
         for slot, instance in enumerate(self._instances):
             batch.begin(slot, instance)
         policy.reset(market)

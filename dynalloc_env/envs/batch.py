@@ -17,6 +17,7 @@ class Batch:
         self.size = size
         self.instances: dict[int, Instance] = {}
         self.revenue = np.zeros(size)
+        self.settlements: dict[str, Floats] = {}  # a sale is final here
         self.masks = np.ones((size, market.n_options + 1), np.int8)
         self._slots = np.zeros((size, kernels.SLOT_WIDTH), np.int64)
         self._ledger = np.zeros((size, 3, market.n_resources))

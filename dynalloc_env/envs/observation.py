@@ -8,12 +8,17 @@ from dynalloc_env.errors import InputError
 from dynalloc_env.model.instance import Instance, entry_rows, replaced
 from dynalloc_env.model.market import Market, in_observation_units
 
+#: The parts that an observation has only with cancellations or overbooking.
+TERMS_KEYS = ("held", "shows", "show_chance", "firm_mask")
+
 
 def observation_space(market: Market) -> spaces.Dict:
     parts: dict[str, spaces.Space[Array]] = {
         key: spaces.Box(0.0, 1.0, (size,), np.float32) for key, size in float_sizes(market).items()
     }
     parts["action_mask"] = spaces.Box(0, 1, (market.n_options + 1,), np.int8)
+    if market.terms:
+        parts["firm_mask"] = spaces.Box(0, 1, (market.n_options + 1,), np.int8)
     return spaces.Dict(parts)
 
 
@@ -58,7 +63,8 @@ def closing_observation(market: Market, shares: Array) -> Observation:
 
 def float_sizes(market: Market) -> dict[str, int]:
     q, m = market.n_options, market.n_resources
-    return {"time": 1, "capacity": m, "value": q, "usage": q * m, "group": market.n_groups}
+    sizes = {"time": 1, "capacity": m, "value": q, "usage": q * m, "group": market.n_groups}
+    return sizes | ({"held": m, "shows": m, "show_chance": 1} if market.terms else {})
 
 
 def check_same_shapes(market: Market, other: Market) -> None:

@@ -18,6 +18,9 @@ def render(
     heading = f"time {seen['time'][0]:.1%}    revenue {quantity(revenue)}"
     if seen["group"].any():
         heading += f"    group {printable(market.group_names[seen['group'].argmax()])}"
+    if market.terms:
+        over = seen["held"] * (1 + market.terms.overbooking) > 1 + 1e-6
+        heading += f"    shows {seen['show_chance'][0]:.0%}    overbooked {over.sum()}"
     draw = _as_text if mode == "ansi" else _as_picture
     return draw(heading, market, seen["capacity"], _option_lines(market, seen, mask))
 
@@ -63,7 +66,9 @@ def _as_picture(
             text = text[:-4] + "..."
         pen.text((x, y), text, colour, small)
 
-    pen.text((_MARGIN, 14), heading, _INK, large)
+    pen.text(
+        (_MARGIN, 14), heading, _INK, large if pen.textlength(heading, large) < inner else small
+    )
     write(_MARGIN, 48, "capacity left", inner, _FAINT)
     top, bottom, step = 68, 208, inner / len(shares)
     for i, share in enumerate(shares.tolist()):

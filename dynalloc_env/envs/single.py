@@ -10,6 +10,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.utils import seeding
 
 from dynalloc_env.arrays import Array, Observation
+from dynalloc_env.envs.book import Book
 from dynalloc_env.envs.observation import (
     capacity_shares,
     check_same_shapes,
@@ -20,7 +21,7 @@ from dynalloc_env.envs.observation import (
 from dynalloc_env.errors import InputError, unknown_name
 from dynalloc_env.model.capacity import share_per_unit, slack_of
 from dynalloc_env.model.instance import Instance, entry_rows, span, take
-from dynalloc_env.model.market import market_for
+from dynalloc_env.model.market import market_for, under_terms
 from dynalloc_env.parameters import check_count
 from dynalloc_env.scenarios.base import draw
 from dynalloc_env.scenarios.public import Public
@@ -61,6 +62,7 @@ class DynAllocEnv(gymnasium.Env[Observation, Any]):
         self._block_size = max(1, min(_BLOCK_CUSTOMERS, _BLOCK_FLOATS // width))
         self._instance: Instance | None = None
         self._running = self._switched = False
+        self._book: Book | None = None
 
     @property
     def instance(self) -> Instance:
@@ -83,6 +85,7 @@ class DynAllocEnv(gymnasium.Env[Observation, Any]):
         if "instance" in options:
             instance = options["instance"]
             self.market = market_for(scenario.market, instance)
+            instance = under_terms(self.market, instance)
         else:
             instance, self.market = draw(scenario, self.np_random), scenario.market
         self._switched |= scenario is not self.scenario
@@ -96,7 +99,10 @@ class DynAllocEnv(gymnasium.Env[Observation, Any]):
         # While this much of a resource is left, every option fits, and no mask changes.
         self._plenty: list[float] = (self.market.usage_scale * 1.000001).tolist()
         self._load_block(0)
-        return self._observe(), {"revenue": 0.0, "infeasible": False}
+        if self.market.terms:
+            self._open_book([])
+        settlement = self._book.settlement if self._book else {}
+        return self._observe(), {"revenue": 0.0, "infeasible": False, **settlement}
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         if not self._running:
@@ -109,6 +115,8 @@ class DynAllocEnv(gymnasium.Env[Observation, Any]):
             raise InputError(
                 f"The action must be a whole number from 0 to {self._options}, not {action!r}."
             )
+        if self._book is not None:
+            return self._step_with(self._book, choice)
         reward, infeasible = 0.0, False
         if choice:
             if self._block_length and self._masks.item(self._row, choice):
@@ -121,6 +129,30 @@ class DynAllocEnv(gymnasium.Env[Observation, Any]):
             self._running = self._block_length > 0
         info = {"revenue": self._revenue, "infeasible": infeasible}
         return self._observe(), reward, not self._running, False, info
+
+    def _step_with(
+        self, book: Book, choice: int
+    ) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        infeasible = bool(choice) and not (
+            self._block_length and self._masks.item(self._row, choice)
+        )
+        book.take(0 if infeasible else choice)
+        reward, self._revenue = (
+            (book.revenue - self._revenue) / self.market.value_scale,
+            book.revenue,
+        )
+        self._row += 1
+        if self._row >= self._block_length:
+            self._load_block(self._block_start + self._block_length)
+            self._running = self._block_length > 0
+        info = {"revenue": self._revenue, "infeasible": infeasible, **book.settlement}
+        return self._observe(), reward, not self._running, False, info
+
+    def _open_book(self, actions: list[int]) -> None:
+        self._book = book = Book(self.market, self.instance)
+        book.advance()
+        for action in actions:
+            book.take(action)
 
     def action_masks(self) -> Array:
         """Return (q + 1,) booleans: reject, and each option that fits."""
@@ -146,6 +178,10 @@ class DynAllocEnv(gymnasium.Env[Observation, Any]):
         waiting = place < seen.n_customers
         twin._instance = public.continued(twin.np_random, seen) if waiting else seen
         twin._load_block(place)
+        if self._book:
+            twin._instance = public.recancelled(twin.np_random, twin.instance, self._book.actions)
+            twin._open_book(self._book.actions)
+            twin._observe()
         return twin
 
     def render(self) -> Any:
@@ -158,7 +194,9 @@ class DynAllocEnv(gymnasium.Env[Observation, Any]):
 
     def _hold(self) -> Observation:
         """Take the first option that fits, or else the first anyway: the booking is a fact."""
-        fitting = self._masks[self._row, 1:]
+        fitting = (
+            self._book.observe()["firm_mask"][1:] if self._book else self._masks[self._row, 1:]
+        )
         offered = fitting if fitting.any() else self._block.values[self._row] > 0
         action = int(offered.argmax()) + 1 if offered.any() else 0
         self._masks[self._row, action] = 1
@@ -166,20 +204,27 @@ class DynAllocEnv(gymnasium.Env[Observation, Any]):
 
     def _held_and_room(self) -> tuple[Array, Array]:
         """Return how much of each resource is held, and how much more may be sold."""
+        if self._book:
+            return self._book.held, self._book.limits * (1 + 1e-10) - self._book.held
         return self.instance.capacities - self._left, self._slack + self._left
 
     def _observe(self) -> Observation:
         row = self._row
-        if row >= self._block_length:
-            return closing_observation(self.market, self._shares.copy())
-        return {
-            "time": self._times[row].copy(),
-            "capacity": self._shares.copy(),
-            "value": self._values[row].copy(),
-            "usage": self._usage[row].copy(),
-            "group": self._groups[row].copy(),
-            "action_mask": self._masks[row].copy(),
-        }
+        if row < self._block_length:
+            seen = {
+                "time": self._times[row].copy(),
+                "capacity": self._shares.copy(),
+                "value": self._values[row].copy(),
+                "usage": self._usage[row].copy(),
+                "group": self._groups[row].copy(),
+                "action_mask": self._masks[row].copy(),
+            }
+        else:
+            seen = closing_observation(self.market, self._shares.copy())
+        if self._book is not None:
+            seen |= self._book.observe()
+            self._masks[row : row + 1] = seen["action_mask"]
+        return seen
 
     def _load_block(self, start: int) -> None:
         stop = min(start + self._block_size, self.instance.n_customers)

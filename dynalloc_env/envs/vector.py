@@ -10,8 +10,8 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from dynalloc_env.arrays import Array, Floats, Ints, Observation
-from dynalloc_env.envs.batch import Batch
 from dynalloc_env.envs.batch_kernels import WAIT
+from dynalloc_env.envs.looped_batch import batch_for
 from dynalloc_env.envs.observation import check_same_shapes, float_sizes, observation_space
 from dynalloc_env.envs.single import RENDER_MODES
 from dynalloc_env.errors import InputError, unknown_name
@@ -68,7 +68,7 @@ class DynAllocVectorEnv(VectorEnv[Observation, Any, Array]):
         self.single_action_space = Discrete(self.market.n_options + 1)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
-        self._batch = Batch(self.market, num_envs, self.scenario.capacities)
+        self._batch = batch_for(self.market, num_envs, self.scenario.capacities)
         self._rngs: list[np.random.Generator] = []
         self._everyone = np.ones(num_envs, bool)
         self._ended: list[int] = []  # they begin anew at the next step
@@ -158,7 +158,7 @@ class DynAllocVectorEnv(VectorEnv[Observation, Any, Array]):
             self._batch.observe_again(slot, observation)
         self._ended = []
         fresh = self._infos(infos["infeasible"] & ~over)
-        infos["_revenue"], infos["_infeasible"] = over.copy(), over.copy()
+        infos |= {key: over.copy() for key in infos if key.startswith("_")}
         masks = {"_final_obs": over.copy(), "_final_info": over.copy()}
         return {**fresh, "final_obs": finals, "final_info": infos, **masks}
 
@@ -179,18 +179,21 @@ class DynAllocVectorEnv(VectorEnv[Observation, Any, Array]):
             self._markets[slot] = (scenario.market, now)
             self._market_changes += 1
             if scenario.market is not usual:
-                self._batch.rescale(slot, now)
+                self._batch.rescale(slot, scenario.market)
         if self._step_limit:
             self._steps[slot] = 0
         self._batch.begin(slot, instance or draw(scenario, self._rngs[slot]))
 
     def _infos(self, infeasible: Array) -> dict[str, Any]:
-        return {
+        infos = {
             "revenue": self._batch.revenue.copy(),
             "_revenue": self._everyone.copy(),
             "infeasible": infeasible,
             "_infeasible": self._everyone.copy(),
         }
+        for name, column in self._batch.settlements.items():
+            infos |= {name: column.copy(), f"_{name}": self._everyone.copy()}
+        return infos
 
     def _seed(self, seed: Any, slots: list[int]) -> None:
         if seed is None or np.ndim(seed) == 0:

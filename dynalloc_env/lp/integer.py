@@ -20,18 +20,27 @@ _PRESOLVE_UP_TO = 5000  # columns
 
 
 def solve_integer(
-    instance: Instance, relaxed: Floats, prices: Floats, lp_bound: float, time_limit: float
+    instance: Instance,
+    relaxed: Floats,
+    prices: Floats,
+    lp_bound: float,
+    time_limit: float,
+    divisible: int,
 ) -> tuple[Floats, float]:
     """Return the best whole allocation found, and an upper bound on all.
+
+    The last `divisible` customers may be served in part.
 
     The `relaxed` allocation, rounded down, is the answer where HiGHS finds no better one in time.
     Of many customers, those who are surest of their choice at the LP's prices keep it. To change
     one would cost at least its margin, which bounds what the search may miss.
     """
-    best = np.floor(relaxed + 1e-12)
+    in_parts = np.arange(len(relaxed)) >= len(relaxed) - divisible
+    best = np.where(in_parts[:, None], relaxed, np.floor(relaxed + 1e-12))
     profits = instance.values - (instance.usage @ prices).reshape(best.shape)
     choices = np.sort(np.pad(np.where(instance.values > 0, profits, -np.inf), ((0, 0), (1, 0))))
     whole = np.abs(relaxed - best).max(axis=1) < 1e-9
+    whole &= ~in_parts
     margins = np.where(whole, choices[:, -1] - choices[:, -2], -1.0)
     searched = max(_LEAST_SEARCHED, int(min(_SEARCHED_PER_SECOND * time_limit, 1e9)))
     fixed = np.zeros(len(best), bool)
@@ -46,18 +55,19 @@ def solve_integer(
         return best, max(settled, elsewhere)
     matrix = program.matrix
     matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    integral = ~in_parts[program.columns // instance.n_options]
     small = len(program.columns) <= _PRESOLVE_UP_TO
     with _silenced():
         result = milp(
             -program.gains,
             constraints=LinearConstraint(matrix, ub=program.limits),
-            integrality=np.ones(len(program.columns)),
+            integrality=integral,
             bounds=Bounds(0, 1),
             options={"time_limit": time_limit, "mip_rel_gap": 0, "presolve": small},
         )
     if result.x is None:
         return best, np.inf
-    found.ravel()[program.columns] = np.round(result.x)
+    found.ravel()[program.columns] = np.where(integral, np.round(result.x), result.x * (1 - 1e-11))
     better = ((found - best) * instance.values).sum() > 0
     room = instance.capacities + slack_of(instance.capacities)
     if better and (used_by(instance, found) <= room).all():

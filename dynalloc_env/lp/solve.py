@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dynalloc_env.arrays import Floats
 from dynalloc_env.errors import InputError, unknown_name, warn
+from dynalloc_env.lp.with_terms import solve_under_terms
 from dynalloc_env.model.instance import Instance, checked_array
 from dynalloc_env.parameters import check_positive
 
@@ -37,16 +39,27 @@ def hindsight(
     """Return the best allocation with the whole episode known: LP (1) of Jaillet and Lu.
 
     With `integer`, each customer gets a whole option or none. That search stops after
-    `time_limit` seconds and reports its `gap`; the prices are still the LP's.
+    `time_limit` seconds and reports its `gap`; the prices are still the LP's. Where customers
+    cancel it knows who will, and it may pay penalties.
     """
     check_positive("time_limit", time_limit)
+    plain = partial(_best, integer=integer, time_limit=time_limit, solver=solver)
+    if isinstance(instance, Instance) and instance.cancellations is not None:
+        found: Solution = solve_under_terms(instance, plain)
+        return found
+    return plain(instance, 0)
+
+
+def _best(
+    instance: Instance, divisible: int, *, integer: bool, time_limit: float, solver: str
+) -> Solution:
     relaxed = solve_lp(instance, solver=solver)
     if not integer or relaxed.bound == 0:
         return relaxed
     from dynalloc_env.lp.integer import solve_integer
 
     allocation, bound = solve_integer(
-        instance, relaxed.allocation, relaxed.prices, relaxed.bound, time_limit
+        instance, relaxed.allocation, relaxed.prices, relaxed.bound, time_limit, divisible
     )
     value = float((allocation * instance.values).sum())
     bound = max(value, min(bound, relaxed.bound))

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from dynalloc_env.arrays import Array, Floats, Ints, frozen, ranks_within, starts_of
 from dynalloc_env.errors import InputError
 from dynalloc_env.limits import check_size
+from dynalloc_env.model.terms import Terms
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -27,6 +28,10 @@ class Instance:
     resources: Array  # (entries,) int32
     amounts: Floats  # (entries,)
     capacities: Floats  # (m,)
+    # These three are set only where customers may cancel or capacity may be overbooked.
+    cancellations: Floats | None = None  # (n,) when each would cancel, or infinity
+    closing_times: Floats | None = None  # (m,) with the terms, from the scenario
+    terms: Terms | None = None
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         raise TypeError("Build an Instance with Instance.from_arrays(), which checks the data.")
@@ -38,6 +43,8 @@ class Instance:
         usage: Any,
         capacities: ArrayLike,
         groups: ArrayLike | None = None,
+        *,
+        cancellations: ArrayLike | None = None,
     ) -> "Instance":
         """Check and copy the data of an episode.
 
@@ -46,6 +53,8 @@ class Instance:
         usage: (n, q, m), or a SciPy sparse matrix of shape (n·q, m).
         capacities: (m,).
         groups: (n,) whole numbers from 0; all 0 by default.
+        cancellations: (n,) the hidden time at which each customer cancels; NaN, None or infinity
+            for never. A no-show cancels when the first of their resources closes.
         """
         times = checked_array("times", times, "(n,)")
         values = checked_array("values", values, "(n, q)")
@@ -57,7 +66,10 @@ class Instance:
         rows, resources, amounts = _usage_entries(usage, n, q, m)
         check_size("The instance", customers=n, resources=m, options=q, entries=len(amounts))
         group_codes = _checked_groups(groups, n)
-        return from_entries(times, values, group_codes, rows, resources, amounts, capacities)
+        made = from_entries(times, values, group_codes, rows, resources, amounts, capacities)
+        if cancellations is None:
+            return made
+        return replaced(made, cancellations=_checked_cancellations(cancellations, times))
 
     @property
     def n_customers(self) -> int:
@@ -97,6 +109,9 @@ def assemble(
     resources: Array,
     amounts: Array,
     capacities: Array,
+    cancellations: Array | None = None,
+    closing_times: Array | None = None,
+    terms: Terms | None = None,
 ) -> Instance:
     """Wrap arrays that are known to be valid, with no check and no copy."""
     instance = object.__new__(Instance)
@@ -109,6 +124,10 @@ def assemble(
         amounts=frozen(amounts),
         capacities=frozen(capacities),
     )
+    if cancellations is not None:
+        instance.__dict__["cancellations"] = frozen(cancellations)
+        if terms is not None:
+            instance.__dict__.update(closing_times=closing_times, terms=terms)
     return instance
 
 
@@ -147,7 +166,7 @@ def from_options(
     return from_entries(nothing, table, nothing, owners * q + ranks, resources, amounts, capacities)
 
 
-def replaced(instance: Instance, **arrays: Array) -> Instance:
+def replaced(instance: Instance, **arrays: Any) -> Instance:
     return assemble(**{**instance.__dict__, **arrays})
 
 
@@ -168,6 +187,7 @@ def span(instance: Instance, first: int, stop: int) -> Instance:
         instance.resources[entries],
         instance.amounts[entries],
         instance.capacities,
+        *_extras(instance, slice(first, stop)),
     )
 
 
@@ -187,7 +207,19 @@ def take(instance: Instance, customers: Array, times: Array | None = None) -> In
         instance.resources[entries],
         instance.amounts[entries],
         instance.capacities,
+        *_extras(instance, customers),
     )
+
+
+def _extras(instance: Instance, customers: Any) -> tuple[Any, ...]:
+    if instance.cancellations is None:
+        return ()
+    return instance.cancellations[customers], instance.closing_times, instance.terms
+
+
+def cancellations_of(instance: Instance) -> Floats:
+    never = instance.cancellations is None
+    return np.full(instance.n_customers, np.inf) if never else np.asarray(instance.cancellations)
 
 
 def stacked(instances: Sequence[Instance]) -> Instance:
@@ -196,6 +228,8 @@ def stacked(instances: Sequence[Instance]) -> Instance:
         name: np.concatenate([getattr(part, name) for part in instances])
         for name in ("times", "values", "groups", "resources", "amounts")
     }
+    if any(part.cancellations is not None for part in instances):
+        joined["cancellations"] = np.concatenate([cancellations_of(part) for part in instances])
     counts = np.concatenate([np.diff(part.starts) for part in instances])
     return replaced(instances[0], starts=starts_of(counts), **joined)
 
@@ -248,6 +282,20 @@ def _check_times(times: Floats, n: int) -> None:
             f"times[{backward[0] + 1}] is earlier than the time before it. "
             "Sort the customers by time."
         )
+
+
+def _checked_cancellations(given: ArrayLike, times: Floats) -> Floats:
+    try:
+        when = np.array(given, np.float64).reshape(times.shape)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"cancellations must be {len(times)} times, one per customer.") from error
+    when[np.isnan(when)] = np.inf
+    for j in np.flatnonzero((when < times) | ((when > 1) & (when < np.inf)))[:1]:
+        raise InputError(
+            f"cancellations[{j}] is {when[j]:g}, but must lie between that customer's booking, "
+            f"{times[j]:g}, and 1. Write NaN for one who never cancels."
+        )
+    return when
 
 
 def _usage_entries(usage: Any, n: int, q: int, m: int) -> tuple[Array, Array, Floats]:

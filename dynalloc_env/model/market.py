@@ -10,7 +10,9 @@ from dynalloc_env.errors import InputError
 from dynalloc_env.model.arrivals import Arrivals, mixture
 from dynalloc_env.model.calendar import Calendar
 from dynalloc_env.model.forecast import Forecast
-from dynalloc_env.model.instance import Instance, largest_amounts, replaced
+from dynalloc_env.model.instance import Instance, cancellations_of, largest_amounts, replaced
+from dynalloc_env.model.shows import Shows
+from dynalloc_env.model.terms import Terms
 
 _ROUNDING = 1 + 1e-9
 
@@ -34,6 +36,7 @@ class Market:
     #: (m,) the share of the horizon at which each resource can last be sold; by default 1.
     closing_times: Floats = field(default_factory=lambda: np.ones(0))
     calendar: Calendar | None = None  # where the resources are nights
+    terms: Terms | None = None  # where customers may cancel, or capacity may be overbooked
 
     def __post_init__(self) -> None:
         if not len(self.closing_times):
@@ -51,6 +54,24 @@ class Market:
     def arrivals(self) -> Arrivals | None:
         """The arrival distribution of all groups together."""
         return mixture(self.group_arrivals, self.group_shares) if self.group_arrivals else None
+
+    @cached_property
+    def shows(self) -> Shows:
+        """A booking's chance of being kept, as the history has it."""
+        return Shows(self.history, self.closing_times, self.n_groups)
+
+    @property
+    def penalties(self) -> Floats:
+        """(m,) the penalty for a unit of each resource, in observation units."""
+        return (self.terms.penalty if self.terms else 0.0) * self.usage_scale / self.value_scale
+
+
+def under_terms(market: Market, instance: Instance) -> Instance:
+    """Return the episode with all that its hindsight LP must know."""
+    if market.terms is None:
+        return instance
+    more = {"closing_times": market.closing_times, "terms": market.terms}
+    return replaced(instance, cancellations=cancellations_of(instance), **more)
 
 
 def in_observation_units(instance: Instance, value_scale: float, usage_scale: Floats) -> Instance:
@@ -81,6 +102,15 @@ def market_for(market: Market, instance: Instance) -> Market:
         raise InputError(
             f"The instance has {instance.n_resources} resources and {instance.n_options} options, "
             f"but {market.name} has {market.n_resources} and {market.n_options}. {remedy}"
+        )
+    if (
+        market.terms is None
+        and instance.cancellations is not None
+        and (instance.cancellations <= 1).any()
+    ):
+        raise InputError(
+            f"The instance has cancellations, but {market.name} has none. Give its Scenario "
+            f"cancellations=True. {remedy}"
         )
     if instance.groups.max(initial=0) >= market.n_groups:
         raise InputError(

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from dynalloc_env.arrays import Floats
+from dynalloc_env.arrays import Floats, Ints
 from dynalloc_env.errors import InputError
 from dynalloc_env.limits import check_size
 from dynalloc_env.model.calendar import Calendar, day_of, moment_of
 from dynalloc_env.model.instance import Instance, from_entries, in_time_order, replaced, span
 from dynalloc_env.readers import suspicions
 from dynalloc_env.readers.dated_names import DatedNames
-from dynalloc_env.readers.horizon import Bounds, read_day
+from dynalloc_env.readers.horizon import Bounds, as_shares, read_day
 from dynalloc_env.readers.log_rows import LOG, Log, read_log
 from dynalloc_env.readers.log_usage import asked_for
 from dynalloc_env.readers.source import Source, capacities_source, credit
@@ -25,10 +25,10 @@ from dynalloc_env.readers.tables.numbers import read_numbers
 from dynalloc_env.readers.tables.style import Layout, Style, column_mapping, header_key
 from dynalloc_env.readers.tables.table import Table, natural_key
 from dynalloc_env.readers.tables.times import DAY, read_times
-from dynalloc_env.scenarios.base import Scenario
+from dynalloc_env.scenarios.base import Scenario, check_open
 from dynalloc_env.scenarios.replay import Recording, Replay
 
-_CAPACITIES = Layout(("resource", "capacity"))
+_CAPACITIES = Layout(("resource", "capacity"), ("closing_time",))
 
 
 def recognises(source: Source, parameters: Mapping[str, Any]) -> bool:
@@ -58,6 +58,10 @@ def read(
     capacities_sheet: str | None = None,
     history_sheet: str | None = None,
     known_on: Any = None,
+    cancellations: bool = False,
+    refund: float = 1.0,
+    overbooking: float = 0.0,
+    penalty: float | None = None,
 ) -> Scenario:
     style = Style(column_mapping(columns, LOG, _CAPACITIES), decimal, date_order, timezone)
     table = load_table(source, LOG, style, sheet)
@@ -68,13 +72,13 @@ def read(
             "columns resource and capacity."
         )
     limits_source = capacities_source(capacities, encoding)
-    resources, limits = _read_capacities(limits_source, style, capacities_sheet, table)
+    resources, limits, closing = _read_capacities(limits_source, style, capacities_sheet, table)
     today = None if known_on is None else read_day(table, "The date", known_on)
     if today is not None:
         start, end = _until(table, today, start, end, DatedNames(resources, date_order))
     with ThreadPoolExecutor(1) as aside:
         aside.submit(lambda: source.checksum)  # for later: hashing leaves the interpreter free
-        logs = [read_log(table, resources, Bounds(start, end))]
+        logs = [read_log(table, resources, Bounds(start, end), cancellations)]
     del table
 
     past_source = None if history is None else Source(history, "history", encoding)
@@ -87,7 +91,11 @@ def read(
         bounds = Bounds(history_start, history_end, "history_")
         if history_start is None and history_end is None and None not in (start, end):
             bounds = Bounds(start, end, only_if_inside=True)
-        logs.append(read_log(load_table(past_source, LOG, style, history_sheet), resources, bounds))
+        logs.append(
+            read_log(
+                load_table(past_source, LOG, style, history_sheet), resources, bounds, cancellations
+            )
+        )
         past_source.reading.append("from {} to {}".format(*logs[1].horizons[0]))
         if (logs[0].group_names == ["all"]) != (logs[1].group_names == ["all"]):
             source.notes.append(
@@ -108,7 +116,7 @@ def read(
             f"Nobody in {source.label} asks for {len(idle):,} of the {len(resources):,} resources, "
             f"such as {resources[idle[0]]!r}."
         )
-    calendar = None if shuffle else _calendar(resources, logs, style)
+    calendar = None if shuffle or closing is not None else _calendar(resources, logs, style)
     if calendar and past and logs[1].weeks is not None:
         past = [_on_the_same_days(past[0], logs[1], calendar)]
     scenario = Replay(
@@ -122,7 +130,14 @@ def read(
         resample=resample,
         spread=spread,
         max_value=max_value,
+        closing_times=1.0 if closing is None else as_shares(closing, logs[0].horizons, 0),
+        cancellations=cancellations,
+        refund=refund,
+        overbooking=overbooking,
+        penalty=penalty,
     )
+    if closing is not None:
+        check_open(scenario.market, now)
     if calendar:
         scenario._date(calendar)
         suspicions.booked_too_late(source, now, calendar, resources)
@@ -132,7 +147,7 @@ def read(
 
 def _read_capacities(
     source: Source, style: Style, sheet: str | None, log: Table
-) -> tuple[list[str], Floats]:
+) -> tuple[list[str], Floats, Floats | None]:
     table = load_table(source, _CAPACITIES, style, sheet)
     if not len(table):
         raise InputError(f"{source.label} lists no resource. Add a row for each.")
@@ -149,8 +164,9 @@ def _read_capacities(
         table.flag_repeats(
             "resource", np.where(first < 0, np.arange(len(names)), first)[codes], "the date"
         )
+    closing = read_times(table, "closing_time").values if "closing_time" in table.roles else None
     table.raise_problems()
-    return [names[code] for code in codes], limits
+    return [names[code] for code in codes], limits, closing
 
 
 def _until(table: Table, today: int, start: Any, end: Any, nights: DatedNames) -> tuple[Any, Any]:
@@ -193,8 +209,13 @@ def _on_the_same_days(past: Instance, log: Log, calendar: Calendar) -> Instance:
     starts, ends = np.array([[day_of(end) for end in ends] for ends in log.horizons])[
         log.episodes
     ].T
-    days = starts + past.times * (ends - starts) + 7 * log.weeks[log.episodes]
-    return replaced(past, times=np.clip(calendar.time_of(days), 0, 1))
+
+    def moved(shares: Floats, weeks: Ints = log.weeks) -> Floats:
+        days = starts + np.minimum(shares, 1) * (ends - starts) + 7 * weeks[log.episodes]
+        return np.where(shares < np.inf, np.clip(calendar.time_of(days), 0, 1), np.inf)
+
+    cancelled = None if past.cancellations is None else moved(past.cancellations)
+    return replaced(past, times=moved(past.times), cancellations=cancelled)
 
 
 def _instance(label: str, log: Log, q: int, groups: list[str], capacities: Floats) -> Instance:
@@ -207,7 +228,8 @@ def _instance(label: str, log: Log, q: int, groups: list[str], capacities: Float
     places = {name: g for g, name in enumerate(groups)}
     codes = np.array([places[name] for name in log.group_names])[log.groups]
     rows = (log.owners * q + log.ranks)[offers]
-    return from_entries(log.times, values, codes, rows, resources, amounts, capacities)
+    made = from_entries(log.times, values, codes, rows, resources, amounts, capacities)
+    return replaced(made, cancellations=log.cancellations)
 
 
 def _recordings(log: Log, everyone: Instance) -> list[Recording]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from dynalloc_env.arrays import Floats, Ints, quotient
 from dynalloc_env.errors import InputError
+from dynalloc_env.model.calendar import day_of
 from dynalloc_env.readers.tables.column import from_cells
 from dynalloc_env.readers.tables.table import Table
 from dynalloc_env.readers.tables.times import DAY, Times, from_spreadsheet, read_times
@@ -83,3 +84,12 @@ def read_day(table: Table, name: str, given: Any) -> int:
     if moment.kind == "number":
         raise InputError(f"{name}: {given!r} is not a date. Write it as 2017-03-01.")
     return int(moment.values[0] // DAY)
+
+
+def as_shares(times: Floats, horizons: list[tuple[Any, Any]], episodes: Any) -> Floats:
+    """Return times as shares of their episodes' horizons, within [0, 1]. Infinity stays."""
+    ends = [[end if isinstance(end, float) else day_of(end) * DAY for end in h] for h in horizons]
+    starts, stops = np.array(ends)[episodes].T
+    return np.where(
+        times < np.inf, np.clip(quotient(times - starts, stops - starts, 1.0), 0, 1), np.inf
+    )

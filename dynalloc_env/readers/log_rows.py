@@ -6,15 +6,20 @@ from typing import Any
 import numpy as np
 
 from dynalloc_env.arrays import Array, Floats, Ints, ranks_within
+from dynalloc_env.errors import InputError
 from dynalloc_env.readers import suspicions
-from dynalloc_env.readers.horizon import Bounds, shares_of_horizon
+from dynalloc_env.readers.horizon import Bounds, as_shares, shares_of_horizon
 from dynalloc_env.readers.log_usage import OUTSIDE, read_usage
+from dynalloc_env.readers.tables.load import missing_column
 from dynalloc_env.readers.tables.numbers import read_numbers
 from dynalloc_env.readers.tables.style import Layout
 from dynalloc_env.readers.tables.table import Table, first_rows
-from dynalloc_env.readers.tables.times import read_times
+from dynalloc_env.readers.tables.times import DAY, Times, read_times
 
-LOG = Layout(("customer", "time", "value"), ("resource", "amount", "option", "group", "episode"))
+LOG = Layout(
+    ("customer", "time", "value"),
+    ("resource", "amount", "option", "group", "episode", "cancelled_on"),
+)
 Entries = tuple[Ints, Ints, Floats]  # row, resource, amount
 
 
@@ -34,10 +39,11 @@ class Log:
     group_names: list[str]
     episode_ids: list[str]
     horizons: list[tuple[Any, Any]]  # per episode
+    cancellations: Floats | None  # per customer, as shares of the horizon
     weeks: Ints | None  # per episode, how far a history's nights were moved
 
 
-def read_log(table: Table, resources: list[str], bounds: Bounds) -> Log:
+def read_log(table: Table, resources: list[str], bounds: Bounds, cancellations: bool) -> Log:
     is_long = "resource" in table.roles
     customers, customer_ids = table.packed_ids("customer")
     episodes, episode_ids = _optional_ids(table, "episode", "")
@@ -78,11 +84,24 @@ def read_log(table: Table, resources: list[str], bounds: Bounds) -> Log:
     episodes = episodes[firsts]
     shares, horizons = shares_of_horizon(table, times, firsts, episodes, len(episode_ids), bounds)
     table.raise_problems()
+    cancelled = None
+    if cancellations:
+        cancelled = _cancellations(table, times)
+        _flag_conflicts(
+            table,
+            "cancelled_on",
+            np.minimum(cancelled, 1e300),
+            customer_rows,
+            "customer",
+            "Keep one",
+        )
+        table.raise_problems()
+        cancelled[firsts] = np.maximum(as_shares(cancelled[firsts], horizons, episodes), shares)
     offers = np.flatnonzero(option_rows == here)
     suspicions.using_nothing(table, offers, values, entry_options[amounts > 0])
     suspicions.stray_times(table, times, firsts, episodes, bounds)
     suspicions.stray_values(table, "value", values, offers)
-    suspicions.cancelled(table, firsts)
+    suspicions.cancelled(table, firsts[: 0 if cancellations else None])
     if rows_are_options:
         suspicions.repeated_ids(table, customer_rows)
 
@@ -105,8 +124,34 @@ def read_log(table: Table, resources: list[str], bounds: Bounds) -> Log:
         group_names=group_names,
         episode_ids=episode_ids,
         horizons=horizons,
+        cancellations=None if cancelled is None else cancelled[firsts],
         weeks=usage.weeks,
     )
+
+
+def _cancellations(table: Table, booked: Times) -> Floats:
+    """Return each row's time of cancellation, or infinity. A date alone is the end of that day."""
+    if "cancelled_on" not in table.roles:
+        raise missing_column(table.source.label, table.header, table.style, "cancelled_on")
+    times, filled = (
+        np.full(len(table), np.inf),
+        np.flatnonzero(~table.column("cancelled_on").blank()),
+    )
+    if len(filled):
+        read = read_times(own := table.part(filled), "cancelled_on")
+        own.raise_problems()
+        if (read.kind == "number") != (booked.kind == "number"):
+            raise InputError(
+                f"{table.source.label}: cancelled_on must be {booked.kind}s, as its times."
+            )
+        whole_days = read.kind == "date" and not (read.values % DAY).any()
+        times[filled] = read.values + whole_days * (DAY - 1)
+    table.flag(
+        "cancelled_on",
+        times < booked.values,
+        lambda _: "it is cancelled before its booking. Correct it.",
+    )
+    return times
 
 
 def _numbered(rows: Ints, count: int) -> Ints:

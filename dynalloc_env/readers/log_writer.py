@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dynalloc_env.errors import InputError
-from dynalloc_env.model.instance import Instance, replaced, take
+from dynalloc_env.model.instance import Instance, cancellations_of, replaced, take
 from dynalloc_env.model.market import Market
 from dynalloc_env.text import protect_cell
 
@@ -34,28 +34,34 @@ def save_log(
     names = market.resource_names if market else [f"resource_{i}" for i in range(len(capacities))]
     resources = [protect_cell(name) for name in names]
     groups = [protect_cell(name) for name in market.group_names] if market else None
+    terms = (market.terms if market else None) or instances[0].terms
+    cancelling = bool(terms) or any(i.cancellations is not None for i in instances)
+    header = _HEADER + ("cancelled_on",) * cancelling
+    closing = market.closing_times if market else instances[0].closing_times
+    closes = [closing.tolist()] if closing is not None and closing.min() < 1 else []
     tables: dict[str, tuple[str, Sequence[str], Iterable[Sequence[Any]]]] = {
-        "scenario": ("log.csv", _HEADER, _rows(instances, resources, groups)),
+        "scenario": ("log.csv", header, _rows(instances, resources, groups, cancelling)),
         "capacities": (
             "capacities.csv",
-            ("resource", "capacity"),
-            zip(resources, capacities, strict=True),
+            ("resource", "capacity") + ("closing_time",) * len(closes),
+            zip(resources, capacities, *closes, strict=True),
         ),
     }
     if market and market.history:
         past = _history_episodes(market, market.history)
-        tables["history"] = ("history.csv", _HEADER, _rows(past, resources, groups))
+        tables["history"] = ("history.csv", header, _rows(past, resources, groups, cancelling))
     paths = {key: Path(folder) / name for key, (name, _, _) in tables.items()}
     for path in paths.values():
         if path.exists():
             raise InputError(f"{path} is already there. Choose another folder.")
     Path(folder).mkdir(parents=True, exist_ok=True)
-    for key, (_, header, rows) in tables.items():
+    for key, (_, columns, rows) in tables.items():
         with paths[key].open("w", newline="", encoding="utf-8") as file:
             writer = csv.writer(file)
-            writer.writerow(header)
+            writer.writerow(columns)
             writer.writerows(rows)
     keywords: dict[str, Any] = {key: str(path) for key, path in paths.items()}
+    keywords |= ({"cancellations": True} if cancelling else {}) | (vars(terms) if terms else {})
     return keywords | {"start": 0, "end": 1} | ({"max_value": market.value_scale} if market else {})
 
 
@@ -71,20 +77,25 @@ def _history_episodes(market: Market, history: Instance) -> list[Instance]:
 
 
 def _rows(
-    instances: Sequence[Instance], resources: Sequence[str], groups: Sequence[str] | None
+    instances: Sequence[Instance],
+    resources: Sequence[str],
+    groups: Sequence[str] | None,
+    cancelling: bool,
 ) -> Iterator[tuple[Any, ...]]:
     for episode, instance in enumerate(instances):
         q, starts = instance.n_options, instance.starts.tolist()
+        cancelled = cancellations_of(instance).tolist()
         used, amounts = instance.resources.tolist(), instance.amounts.tolist()
         for j, (time, group) in enumerate(
             zip(instance.times.tolist(), instance.groups.tolist(), strict=True)
         ):
             values = instance.values[j].tolist()
+            tail = [cancelled[j] if cancelled[j] < np.inf else ""] * cancelling
             # Absent options are written where they keep the places of the others, and q.
             last = q - 1 if j == 0 else max((o for o in range(q) if values[o]), default=0)
             for o in range(last + 1):
                 head = (episode, j, time, groups[group] if groups else group, o + 1, values[o])
                 entries = range(starts[j * q + o], starts[j * q + o + 1])
-                yield from ((*head, resources[used[k]], amounts[k]) for k in entries)
+                yield from ((*head, resources[used[k]], amounts[k], *tail) for k in entries)
                 if not entries:
-                    yield (*head, "", "")
+                    yield (*head, "", "", *tail)

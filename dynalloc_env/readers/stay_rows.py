@@ -65,7 +65,9 @@ class StayTable:
     undated: Array  # cancelled, on a day that the table does not give
 
 
-def read_stays(source: Source, style: Style, sheet: str | None, hotel: str | None) -> StayTable:
+def read_stays(
+    source: Source, style: Style, sheet: str | None, hotel: str | None, cancellations: bool
+) -> StayTable:
     public = has_columns(source, PUBLIC, style)
     table = load_table(source, PUBLIC if public else STAYS, style, sheet)
     check_mapped(table, STAYS.roles)
@@ -89,6 +91,11 @@ def read_stays(source: Source, style: Style, sheet: str | None, hotel: str | Non
         value = read_numbers(table, "rate", signed=True) * nights
     cancelled, undated = _cancellations(table, arrival)
     groups, rooms = _texts(table, "group", "all"), _texts(table, "room_type", "")
+    if cancellations:
+        _check_cancellations(table, cancelled < booked, undated)
+        if "deposit_type" in table.roles:  # it tells much about who cancels
+            deposits = _texts(table, "deposit_type", "")
+            groups = groups + np.where(deposits == "No Deposit", "", ", " + deposits)
     table.raise_problems()
     rows = np.arange(len(table))
     suspicions.stray_values(
@@ -225,6 +232,14 @@ def _cancellations(table: Table, arrival: Floats) -> tuple[Floats, Array]:
             own.raise_problems()
     undated = gone & np.isnan(days)
     return np.where(absent | undated, arrival, np.where(gone, days, np.inf)), undated
+
+
+def _check_cancellations(table: Table, too_soon: Array, undated: Array) -> None:
+    if not {"status", "cancelled_on"} & table.roles.keys():
+        raise missing_column(table.source.label, table.header, table.style, "cancelled_on")
+    role = "cancelled_on" if "cancelled_on" in table.roles else "status"
+    table.flag(role, too_soon, lambda _: "it is cancelled before its booking. Correct the dates.")
+    table.flag(role, undated, lambda _: "it is cancelled, but has no cancelled_on. Fill that in.")
 
 
 def _texts(table: Table, role: str, default: str) -> Array:

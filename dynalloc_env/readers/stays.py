@@ -48,6 +48,10 @@ def read(
     hotel: str | None = None,
     upgrades: Any = None,
     known_on: Any = None,
+    cancellations: bool = False,
+    refund: float = 1.0,
+    overbooking: float = 0.0,
+    penalty: float | None = None,
     resample: bool = False,
     spread: float = 0.0,
     max_value: float | None = None,
@@ -60,7 +64,7 @@ def read(
     history_sheet: str | None = None,
 ) -> Scenario:
     style = Style(column_mapping(columns, STAYS, ROOMS), decimal, date_order)
-    own = read_stays(source, style, sheet, hotel)
+    own = read_stays(source, style, sheet, hotel, cancellations)
     nights = None if season is None else _season(own.table, season)
     if nights is None or capacities is None:
         settings = {
@@ -83,10 +87,14 @@ def read(
         names, rooms = read_rooms(limits_source, style, capacities_sheet, first, last)
 
     past_source = None if history is None else Source(history, "history", encoding)
-    earlier = own if past_source is None else read_stays(past_source, style, history_sheet, hotel)
-    stays = _usable(own, own.stays.overlapping(first, last), today, "in the season")
+    earlier = (
+        own
+        if past_source is None
+        else read_stays(past_source, style, history_sheet, hotel, cancellations)
+    )
+    stays = _usable(own, own.stays.overlapping(first, last), today, cancellations, "in the season")
     ended = earlier.stays.arrival + earlier.stays.nights <= min(first, today + 1)
-    past = _usable(earlier, ended, today, "of the history")
+    past = _usable(earlier, ended, today, cancellations, "of the history")
     groups = sorted({*own.groups[stays.row], *earlier.groups[past.row]}, key=natural_key) or ["all"]
     suspicions.same_but_for_case(source, "groups", groups)
     stays, past = (
@@ -96,7 +104,7 @@ def read(
     if not len(stays.row) and known_on is None:
         raise InputError(f"No stay that counts lies in that season. {_what_to_set(own, None, {})}")
 
-    if known_on is not None and (own.stays.cancelled <= today).any():
+    if known_on is not None and not cancellations and (own.stays.cancelled <= today).any():
         source.notes.append(
             "Warning: some of the bookings held will be cancelled, and these prices take all to "
             "stay. Set cancellations=true to allow for that."
@@ -122,6 +130,10 @@ def read(
         spread=spread,
         max_value=max_value,
         max_usage=1.0,
+        cancellations=cancellations,
+        refund=refund,
+        overbooking=overbooking,
+        penalty=penalty,
     )
     scenario._date(shape.calendar(remembered & bool(len(past.row))))
     scenario.origin.horizons = [(moment_of(opening), moment_of(last + 1))]
@@ -129,7 +141,7 @@ def read(
     return credit(scenario, "table of stays", source, limits_source, past_source)
 
 
-def _usable(read: StayTable, chosen: Array, today: float, where: str) -> Stays:
+def _usable(read: StayTable, chosen: Array, today: float, cancellations: bool, where: str) -> Stays:
     """Return the chosen stays that count, as they were known at the end of `today`."""
     stays = read.stays.only(chosen & (read.stays.booked <= today))
     known = (stays.cancelled <= today) | read.undated[stays.row]
@@ -137,7 +149,7 @@ def _usable(read: StayTable, chosen: Array, today: float, where: str) -> Stays:
     reasons = {
         "with no nights": stays.nights == 0,
         "with no positive rate": stays.value <= 0,
-        "cancelled or not shown": stays.cancelled < np.inf,
+        "cancelled or not shown": (stays.cancelled < np.inf) & (not cancellations),
     }
     kept, counts = np.ones(len(stays.row), bool), []
     for reason, struck in reasons.items():

@@ -49,15 +49,19 @@ def repeated_ids(table: Table, customer_rows: Ints) -> None:
 def cancelled(table: Table, customers: Ints) -> None:
     for place, name in enumerate(table.header):
         texts = table.column(place).texts
-        if place in table.roles.values() or len(texts) > _FEW_WORDS:
+        dated = place == table.roles.get("cancelled_on") and "time" in table.roles
+        if not dated and (place in table.roles.values() or len(texts) > _FEW_WORDS):
             continue
-        words = matches(texts, CANCELLED) | matches(texts, NO_SHOW)
+        words = (
+            matches(texts, CANCELLED) | matches(texts, NO_SHOW) | (dated & matches(texts, r"\d"))
+        )
         if re.search("(?i)cancel|storn|annul|no.?show", name) and "previous" not in name.lower():
             words |= matches(texts, YES)
         if count := int(words[table.column(place).codes[customers]].sum()):
             table.source.suspect(
                 f"{table.source.label}, column {name!r} marks {count:,} booking(s) as cancelled, "
-                "but they are counted like all others. Remove their rows if they should not be."
+                "but they are counted like all others. Remove their rows, or set "
+                "cancellations=true with a column cancelled_on."
             )
             return
 

@@ -6,6 +6,7 @@ from dynalloc_env.limits import check_memory
 from dynalloc_env.model.forecast import Forecast
 from dynalloc_env.model.instance import from_entries, replaced, used_by
 from dynalloc_env.parameters import check_positive, check_range
+from dynalloc_env.scenarios.cancelling import Cancelling
 from dynalloc_env.scenarios.generated import check_demand, structure_rng
 from dynalloc_env.scenarios.periods import Periods
 
@@ -31,6 +32,11 @@ class Airline(Periods):
         drift: float = 0.0,
         market_seed: int = 0,
         regimes: float = 0.0,
+        cancellations: float = 0.0,
+        no_shows: float = 0.0,
+        refund: float = 1.0,
+        overbooking: float = 0.0,
+        penalty: float | None = None,
     ) -> None:
         check_range("spokes", spokes, 2, _MOST_SPOKES)
         check_demand("airline", customers, 3 * spokes, 2, 3)
@@ -78,4 +84,5 @@ class Airline(Periods):
             drift,
             market_seed,
             regimes,
+            Cancelling(cancellations, no_shows, refund, overbooking, penalty),
         )

@@ -14,7 +14,8 @@ from dynalloc_env.model.arrivals import Arrivals, as_arrivals
 from dynalloc_env.model.calendar import Calendar
 from dynalloc_env.model.forecast import Forecast
 from dynalloc_env.model.instance import Instance, checked_array, entry_rows
-from dynalloc_env.model.market import Market, in_observation_units, market_for
+from dynalloc_env.model.market import Market, in_observation_units, market_for, under_terms
+from dynalloc_env.model.terms import terms_for
 from dynalloc_env.parameters import check_count, check_positive, check_range
 
 
@@ -46,6 +47,10 @@ class Scenario(ABC):
     group_shares: each group's expected share of the customers; equal by default.
     history: past customers, and `history_horizons`, how many horizons' worth they are.
     closing_times: (m,) the share of the horizon at which each resource can last be sold.
+    cancellations: whether episodes may have them; the history's show who did. Then `refund` of a
+        cancelled value is paid back.
+    overbooking, penalty: the share by which bookings may exceed a capacity, and the cost of each
+        unit above it when the resource closes.
     """
 
     #: True where every episode has the same customers in the same order: one sample, no interval.
@@ -71,6 +76,10 @@ class Scenario(ABC):
         history_horizons: float = 1.0,
         forecast: Forecast | None = None,
         closing_times: ArrayLike = 1.0,
+        cancellations: bool = False,
+        refund: float = 1.0,
+        overbooking: float = 0.0,
+        penalty: float | None = None,
     ) -> None:
         self.capacities: Floats = frozen(checked_array("capacities", capacities, "(m,)"))
         m, k = len(self.capacities), len(group_names)
@@ -112,6 +121,12 @@ class Scenario(ABC):
             value_scale=float(max_value),
             usage_scale=frozen(usage_scale),
             closing_times=frozen(closing),
+            terms=terms_for(
+                cancellations or (history is not None and history.cancellations is not None),
+                refund,
+                overbooking,
+                penalty,
+            ),
         )
         self.origin = Origin()
 
@@ -144,7 +159,7 @@ def draw(scenario: Scenario, rng: np.random.Generator) -> Instance:
         )
     if not scenario._trusted:
         check_open(scenario.market, instance)
-    return instance
+    return under_terms(scenario.market, instance)
 
 
 def check_open(market: Market, instance: Instance) -> None:

@@ -4,8 +4,10 @@ import numpy as np
 
 from dynalloc_env.arrays import Floats
 from dynalloc_env.model.instance import Instance
+from dynalloc_env.model.market import under_terms
 from dynalloc_env.parameters import check_positive, check_range
 from dynalloc_env.scenarios.base import Scenario
+from dynalloc_env.scenarios.cancelling import Cancelling
 from dynalloc_env.scenarios.generated import check_demand, history_rng, structure_rng
 from dynalloc_env.scenarios.regimes import check_regimes, switching
 from dynalloc_env.scenarios.replay import arrivals_from
@@ -15,6 +17,7 @@ _FIRST_NIGHT = 20_458  # Monday 5 January 2026
 _LONGEST_STAY, _LONGEST_LEAD = 14, 240
 _GROUPS = ("tour", "online", "direct")
 _RATES, _LEADS, _STAYS = np.array([[70.0, 105, 125], [70, 35, 12], [1.5, 1, 0.7]])
+_PRONENESS = np.array([0.7, 1.8, 0.6])  # to cancel a booking made a month ahead
 _DEAREST_NIGHT = 600.0
 # How far a year strays from the usual one, in logs: its volume, rates, lead times, and each week.
 _YEARLY = np.array([0.12, 0.06, 0.2])
@@ -41,6 +44,11 @@ class Hotel(Scenario):
         drift: float = 0.0,
         market_seed: int = 0,
         regimes: float = 0.0,
+        cancellations: float = 0.0,
+        no_shows: float = 0.0,
+        refund: float = 1.0,
+        overbooking: float = 0.0,
+        penalty: float | None = None,
     ) -> None:
         check_range("nights", nights, 1, 3660)
         check_demand("hotel", customers, nights, 1, _LONGEST_STAY)
@@ -48,6 +56,7 @@ class Hotel(Scenario):
         check_positive("lead", lead)
         check_range("drift", drift, -1, 1)
         check_regimes(regimes)
+        self._cancelling = Cancelling(cancellations, no_shows, refund, overbooking, penalty)
         self._drift, self._lead, self._regimes = drift, lead, regimes
         rng, days = structure_rng(market_seed), np.arange(nights)
         high = np.cos(2 * np.pi * (days / max(nights, 182) - rng.uniform(0.2, 0.5)))
@@ -71,14 +80,17 @@ class Hotel(Scenario):
             group_names=_GROUPS,
             history=history,
             **arrivals_from(history, _GROUPS),
+            **self._cancelling.settings,
         )
         self._date(self._season.calendar(np.ones(nights, bool)))
 
     def sample(self, rng: np.random.Generator) -> Instance:
         year = self._year(rng)
-        return switching(
+        asked = switching(
             rng, self._regimes, self._drift, lambda at: self._bookings(rng, year, at, self._lead)
         )
+
+        return under_terms(self.market, asked)
 
     def _year(self, rng: np.random.Generator) -> tuple[Floats, float, float]:
         """Return the arrivals expected on each day, and the factors on rates and lead times."""
@@ -104,4 +116,7 @@ class Hotel(Scenario):
         stays = Stays(
             booked, days, nights, values, groups, 0 * days, np.full(n, np.inf), np.arange(n)
         )
-        return self._season.instance(self._season.within(stays.later(_FIRST_NIGHT)))
+        stays = self._season.within(stays.later(_FIRST_NIGHT))
+        proneness = _PRONENESS[stays.group] * np.sqrt((stays.arrival - stays.booked + 1) / 30)
+        closing = self._season.calendar(np.ones(len(expected), bool)).closing_times
+        return self._cancelling.applied(rng, self._season.instance(stays), closing, proneness)

@@ -9,8 +9,10 @@ from dynalloc_env.arrays import Floats, quotient, starts_of
 from dynalloc_env.model.arrivals import Arrivals
 from dynalloc_env.model.forecast import Forecast
 from dynalloc_env.model.instance import Instance, in_time_order, stacked, take
+from dynalloc_env.model.market import under_terms
 from dynalloc_env.parameters import check_range
 from dynalloc_env.scenarios.base import Scenario
+from dynalloc_env.scenarios.cancelling import Cancelling
 from dynalloc_env.scenarios.generated import HISTORY_CUSTOMERS, history_rng
 from dynalloc_env.scenarios.regimes import check_regimes, switching
 
@@ -36,6 +38,7 @@ class Periods(Scenario):
         drift: float,
         market_seed: int,
         regimes: float = 0.0,
+        cancelling: Cancelling | None = None,
     ) -> None:
         check_range("drift", drift, -1, 1)
         products, chances = forecast.products, forecast.probabilities
@@ -43,6 +46,8 @@ class Periods(Scenario):
         horizons = min(math.ceil(HISTORY_CUSTOMERS / max(chances.sum(), 1)), _MOST_HISTORY_HORIZONS)
         rng = history_rng(market_seed)
         history = stacked([_draw(rng, forecast) for _ in range(horizons)])
+        self._cancelling = cancelling = cancelling or Cancelling()
+        history = cancelling.applied(rng, history, np.ones(products.n_resources))
         check_regimes(regimes)
         self._drift, self._regimes, self._demands = drift, regimes, {0.0: forecast}
         self.follows_forecast = not (drift or regimes)
@@ -58,10 +63,15 @@ class Periods(Scenario):
             history=in_time_order(history),
             history_horizons=horizons,
             forecast=forecast,
+            **cancelling.settings,
         )
 
     def sample(self, rng: np.random.Generator) -> Instance:
-        return switching(rng, self._regimes, self._drift, lambda at: _draw(rng, self._demand(at)))
+        asked = switching(rng, self._regimes, self._drift, lambda at: _draw(rng, self._demand(at)))
+
+        return under_terms(
+            self.market, self._cancelling.applied(rng, asked, self.market.closing_times)
+        )
 
     def _demand(self, drift: float) -> Forecast:
         if drift not in self._demands:

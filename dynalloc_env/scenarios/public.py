@@ -4,8 +4,16 @@ import numpy as np
 
 from dynalloc_env.arrays import frozen
 from dynalloc_env.model.arrivals import Arrivals
-from dynalloc_env.model.instance import Instance, in_time_order, replaced, span, stacked, take
-from dynalloc_env.model.market import Market
+from dynalloc_env.model.instance import (
+    Instance,
+    cancellations_of,
+    in_time_order,
+    replaced,
+    span,
+    stacked,
+    take,
+)
+from dynalloc_env.model.market import Market, under_terms
 from dynalloc_env.scenarios.base import Origin, Scenario
 
 _VOLUME_PRIOR = 12.0  # customers: a gamma prior with the 30% spread of the generated scenarios
@@ -23,8 +31,22 @@ class Public(Scenario):
     def sample(self, rng: np.random.Generator) -> Instance:
         shape = (0, self.market.n_options)
         usage = np.zeros((*shape, self.market.n_resources))
-        return self.continued(
+        made = self.continued(
             rng, Instance.from_arrays([], np.zeros(shape), usage, self.capacities)
+        )
+        return self.recancelled(rng, made, []) if self.market.terms else made
+
+    def recancelled(
+        self, rng: np.random.Generator, instance: Instance, actions: list[int]
+    ) -> Instance:
+        """Keep the cancellations that have been heard of after `actions`, and draw all others."""
+        place, true = len(actions), cancellations_of(instance)
+        now = instance.times[place] if place < instance.n_customers else np.inf
+        heard = np.zeros(instance.n_customers, bool)
+        heard[:place] = (np.array(actions[: len(heard)]) > 0) & (true[:place] < now)
+        drawn = self.market.shows.draw(rng, instance, min(now, 2.0))
+        return under_terms(
+            self.market, replaced(instance, cancellations=np.where(heard, true, drawn))
         )
 
     def continued(self, rng: np.random.Generator, seen: Instance) -> Instance:

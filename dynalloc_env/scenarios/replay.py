@@ -12,8 +12,9 @@ from dynalloc_env.arrays import Array
 from dynalloc_env.errors import InputError
 from dynalloc_env.model.arrivals import Arrivals, from_past_times
 from dynalloc_env.model.instance import Instance, largest_amounts, take
+from dynalloc_env.model.market import under_terms
 from dynalloc_env.parameters import check_range
-from dynalloc_env.scenarios.base import Scenario
+from dynalloc_env.scenarios.base import Scenario, check_open
 from dynalloc_env.scenarios.generated import draw_count
 
 
@@ -76,17 +77,21 @@ class Replay(Scenario):
             **arrivals_from(history, group_names),
             **market,
         )
+        if shuffle and (self.market.terms or self.market.closing_times.min() < 1):
+            raise InputError(
+                "shuffle would move bookings past their cancellation or closing. Use resample=true."
+            )
         if timed and self.market.history is None:
             self.origin.notes.append("There is no history, so arrivals are taken as uniform.")
 
     def sample(self, rng: np.random.Generator) -> Instance:
         chosen = int(rng.integers(len(self._recordings)))
-        return self._vary(rng, self._recordings[chosen].instance)
+        return under_terms(self.market, self._vary(rng, self._recordings[chosen].instance))
 
     def _episode(self, rng: np.random.Generator, number: int) -> Instance:
         if self.n_episodes is None or self.fixed:
             return self.sample(rng)
-        return self._vary(rng, self._recordings[number].instance)
+        return under_terms(self.market, self._vary(rng, self._recordings[number].instance))
 
     def _labels(self, number: int) -> tuple[str, Array | None, Array | None]:
         if self.n_episodes is None:
@@ -110,18 +115,40 @@ class Replay(Scenario):
 
 
 def replay_instance(
-    instance: Instance, /, *, shuffle: bool = False, resample: bool = False, spread: float = 0.0
+    instance: Instance,
+    /,
+    *,
+    shuffle: bool = False,
+    resample: bool = False,
+    spread: float = 0.0,
+    closing_times: Any = None,
+    refund: float | None = None,
+    overbooking: float | None = None,
+    penalty: float | None = None,
 ) -> Scenario:
     """A user's Instance as a scenario of its own."""
     groups = [f"group_{g}" for g in range(instance.groups.max(initial=0) + 1)]
-    return Replay(
+    given = {
+        "closing_times": closing_times,
+        "refund": refund,
+        "overbooking": overbooking,
+        "penalty": penalty,
+    }
+    own = (
+        {"closing_times": instance.closing_times, **vars(instance.terms)} if instance.terms else {}
+    )
+    made = Replay(
         [Recording(instance)],
         name="instance",
         group_names=groups,
         shuffle=shuffle,
         resample=resample,
         spread=spread,
+        cancellations=instance.cancellations is not None,
+        **own | {key: value for key, value in given.items() if value is not None},
     )
+    check_open(made.market, instance)
+    return made
 
 
 def _value_scale(largest: float, chosen: float | None) -> float:

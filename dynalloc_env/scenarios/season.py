@@ -11,7 +11,7 @@ from dynalloc_env.model.instance import Instance, assemble
 
 _YEARS_BACK = 10
 #: A day's bookings come at noon, so that no time falls on the edge between two days.
-NOON = 0.5
+NOON, _EVENING = 0.5, 0.75
 
 
 @dataclass(frozen=True)
@@ -82,6 +82,10 @@ class Season:
         check_size("The season", customers=len(nights), **size)
         starts, rows = starts_of(counts), np.repeat(np.arange(counts.size), counts)
         night = begin[rows // q] + np.arange(len(rows)) - starts[rows]
+        # A cancellation comes after its day's bookings, and before that night closes.
+        cancelled = np.where(
+            stays.cancelled < np.inf, np.minimum(self._times(stays.cancelled + _EVENING), 1), np.inf
+        )
         return assemble(
             self._times(stays.booked + NOON),
             (stays.value * (nights / stays.nights))[:, None] * (offered >= 0),
@@ -90,6 +94,7 @@ class Season:
             night * len(self.room_names) + offered.ravel()[rows],
             np.ones(len(rows)),
             self.rooms.ravel(),
+            cancelled if (stays.cancelled < np.inf).any() else None,
         )
 
     def recalled(self, past: Stays) -> tuple[Stays, Array]:

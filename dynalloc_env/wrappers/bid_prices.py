@@ -31,7 +31,8 @@ from dynalloc_env.wrappers.pacing import features_by_group, pacing_space, profil
 from dynalloc_env.wrappers.profile import DemandProfile
 
 _HEADROOM = 2.0
-_RUNNING = ("revenue", "infeasible")  # infos that every period repeats
+# Infos that every period repeats.
+_RUNNING = ("revenue", "infeasible", "refunds", "denied", "penalties")
 
 
 class _Periods:
@@ -46,7 +47,8 @@ class _Periods:
         self.ceilings = PerMarket(partial(_ceiling, max_price), 2 * getattr(env, "num_envs", 1))
         m = market.n_resources
         self.action_space = spaces.Box(-1.0, 1.0, (m,), np.float32)
-        shares = {"time": 1, "capacity": m}
+        self._carried = ("capacity", "held", "shows") if market.terms else ("capacity",)
+        shares = {"time": 1} | dict.fromkeys(self._carried, m)
         self.observation_space: Any = spaces.Dict(
             {key: spaces.Box(0.0, 1.0, (size,), np.float32) for key, size in shares.items()}
             | {"pacing": pacing_space(market)}
@@ -63,10 +65,14 @@ class _Periods:
         end = np.inf if self.done == self.count else self.done / self.count
         return np.maximum(levels + 1, 0) / 2 * ceilings, end
 
-    def observe(self, seen: Array, shares: Array, groups: list[Group]) -> Observation:
+    def observe(self, seen: Array, rows: Observation, groups: list[Group]) -> Observation:
         time = np.full(len(seen), self.done / self.count, np.float32)
-        pacing = features_by_group(self._profiles, groups, time, seen, shares)
-        return {"time": time[:, None], "capacity": shares.copy(), "pacing": pacing}
+        pacing = features_by_group(self._profiles, groups, time, seen, rows["capacity"])
+        return {
+            "time": time[:, None],
+            **{key: rows[key].copy() for key in self._carried},
+            "pacing": pacing,
+        }
 
 
 def _ceiling(given: Any, market: Market) -> Floats:
@@ -141,7 +147,7 @@ class BidPriceActions(
         return observation, total, ended, cut, infos
 
     def _observe(self) -> Observation:
-        seen, shares = np.array([self._seen]), self._next["capacity"][None]
+        seen, shares = np.array([self._seen]), {key: part[None] for key, part in self._next.items()}
         group = Group(slice(None), usual_market(self), market_of(self).capacities)
         rows = self._periods.observe(seen, shares, [group])
         return {key: row[0] for key, row in rows.items()}
@@ -212,4 +218,4 @@ class VectorBidPriceActions(MaskedVectorWrapper):
         return observation, totals, terminated, nobody, infos
 
     def _observe(self) -> Observation:
-        return self._periods.observe(self._seen, self._next["capacity"], self._groups())
+        return self._periods.observe(self._seen, self._next, self._groups())

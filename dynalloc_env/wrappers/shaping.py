@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from dynalloc_env.arrays import Array, Floats, Observation
 from dynalloc_env.errors import InputError
 from dynalloc_env.lp.solve import solve_lp
+from dynalloc_env.model.instance import cancellations_of
 from dynalloc_env.model.market import Market
 from dynalloc_env.wrappers.access import (
     MaskedVectorWrapper,
@@ -32,7 +33,8 @@ def _prices_for(given: ArrayLike | None, market: Market) -> Floats:
     if market.history is None:
         raise InputError(f"{market.name} has no history to take prices from. Give prices=...")
     capacities = market.capacities * market.history_horizons
-    return solve_lp(market.history, capacities=capacities).prices
+    kept = cancellations_of(market.history) > 1 if market.terms else None
+    return solve_lp(market.history, capacities=capacities, weights=kept).prices
 
 
 def _surplus(seen: Observation, prices: Floats) -> Array:

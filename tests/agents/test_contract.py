@@ -31,10 +31,11 @@ def applies(agent, scenario):
 
 PAIRS = [(agent, name) for agent in AGENTS for name in SCENARIOS if applies(agent, name)]
 PAIRS += [("optimal", TINY)]
+WITH_TERMS = {"expected-shows"}  # tested with the cancellations
 
 
 def test_every_agent_applies_somewhere():
-    assert {agent for agent, _ in PAIRS} == set(AGENTS)
+    assert {agent for agent, _ in PAIRS} == set(AGENTS) - WITH_TERMS
 
 
 @pytest.mark.parametrize(("spec", "name"), PAIRS)
@@ -77,7 +78,7 @@ def test_the_seed_fixes_the_result_and_other_agents_do_not_matter():
         return {agent: own["revenue"].tolist() for agent, own in rows.groupby("agent")}
 
     together = revenues(None, 7)
-    assert together.keys() == AGENTS.keys() - {"ppo"}
+    assert together.keys() == AGENTS.keys() - {"ppo"} - WITH_TERMS
     for agent, earned in together.items():
         assert revenues([agent], 7) == {agent: earned}
     assert revenues(["greedy"], 8)["greedy"] != together["greedy"]
@@ -92,7 +93,7 @@ def test_every_agent_survives_the_corner_cases(instance):
     forecast = Forecast(line([1], instance.capacities[0]), np.ones((60, 1)))
     scenario = Fixed(instance, history=line([1] * 60, 1), forecast=forecast)
     results = compare(scenario, episodes=1)
-    assert results.skipped().keys() == {"ppo"}
+    assert results.skipped().keys() == {"ppo"} | WITH_TERMS
     assert (results.rows["revenue"] <= results.rows["hindsight"] + 1e-9).all()
     assert results.rows.set_index("agent")["ratio"]["greedy"] == pytest.approx(1)
 

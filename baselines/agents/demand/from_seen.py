@@ -39,3 +39,8 @@ def ahead(demand: Demand, market: Market, time: float) -> Demand:
         # Multiples of the golden ratio fill an interval evenly, and in no order.
         times[own] = arrivals.ppf(begun + (1 - begun) * ((0.5 + own * _GOLDEN) % 1))
     return Demand(replaced(customers, times=np.maximum(times, time)), demand.weights)
+
+
+def solving_shares(solves: int) -> Floats:
+    """Dense early, when little is known, and late, when little can be corrected."""
+    return np.asarray((1 - np.cos(np.pi * np.arange(1, solves + 1) / (solves + 1))) / 2)

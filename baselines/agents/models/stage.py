@@ -6,13 +6,13 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from baselines.agents.base import NotApplicable
+from baselines.agents.base import NotApplicable, firm_mask
 from dynalloc_env import Market
 from dynalloc_env.arrays import Array, Observation, frozen
-from dynalloc_env.envs.observation import float_sizes, observation_space
+from dynalloc_env.envs.observation import TERMS_KEYS, float_sizes, observation_space
 from dynalloc_env.scenarios.public import Public
 
-_PER_RESOURCE = ("capacity",)
+_PER_RESOURCE = ("capacity", "held", "shows")
 
 
 class Stage(gymnasium.Env[Observation, Any]):
@@ -22,7 +22,7 @@ class Stage(gymnasium.Env[Observation, Any]):
         self.market, self.scenario, self._source = trained, Public(trained), source
         self.observation_space: Any = observation_space(trained)
         self.action_space = gymnasium.spaces.Discrete(trained.n_options + 1)
-        self._options = market.n_options
+        self._options, self._overbooks = market.n_options, bool(market.terms)
         self._resources, self._groups = _matched(trained, market)
         self._value_factor = market.value_scale / trained.value_scale
         self._usage_factor = market.usage_scale[self._resources] / trained.usage_scale
@@ -51,6 +51,8 @@ class Stage(gymnasium.Env[Observation, Any]):
         self._stepped = True
         if self._options < action < self.market.n_options + 1:
             action = 0  # an option that this market lacks
+        if not self.market.terms and self._overbooks and not self._mask[action]:
+            action = 0
         observation, reward, self.over, truncated, info = self._source.step(action)
         self._seen = self._shown(observation)
         return self._seen, reward * self._value_factor, self.over, truncated, info
@@ -60,13 +62,16 @@ class Stage(gymnasium.Env[Observation, Any]):
 
     def _shown(self, seen: Observation) -> Observation:
         if not self._as_it_is:
+            if not self.market.terms:  # it knows nothing of them, so it sells real capacity only
+                plain = {key: part for key, part in seen.items() if key not in TERMS_KEYS}
+                seen = plain | {"action_mask": firm_mask(seen)}
             spare = self.market.n_options - self._options
             usage = seen["usage"].reshape(self._options, -1)[:, self._resources]
             changed = {key: seen[key][self._resources] for key in _PER_RESOURCE if key in seen}
             changed["value"] = np.pad(seen["value"].astype(float) * self._value_factor, (0, spare))
             changed["usage"] = np.pad(usage * self._usage_factor, ((0, spare), (0, 0))).ravel()
             changed["group"] = np.append(seen["group"], 0)[self._groups]
-            changed["action_mask"] = np.pad(seen["action_mask"], (0, spare))
+            changed |= {key: np.pad(seen[key], (0, spare)) for key in seen if key.endswith("_mask")}
             seen = {key: changed.get(key, part).astype(part.dtype) for key, part in seen.items()}
         self._mask: Array = seen["action_mask"].astype(bool)
         return seen
@@ -87,7 +92,7 @@ def _matched(trained: Market, market: Market) -> tuple[Array, Array]:
         trained.n_resources != market.n_resources
         or trained.n_options < market.n_options
         or len(groups) != trained.n_groups
-        or float_sizes(trained).keys() != float_sizes(market).keys()
+        or (trained.terms and not market.terms)
     ):
         raise NotApplicable(
             f"the model was trained on {trained.name}, which is observed with the sizes "

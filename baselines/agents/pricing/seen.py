@@ -20,13 +20,14 @@ class SeenCustomers:
         self._cells: list[Array] = []  # the places in `usage` that are not zero
         self._amounts: list[Array] = []
 
-    def add(self, observation: Observation, values: Floats) -> None:
-        cells = (observation["usage"] != 0).nonzero()[0]
+    def add(self, observation: Observation, values: Floats, usage: Array | None = None) -> None:
+        usage = observation["usage"] if usage is None else usage
+        cells = (usage != 0).nonzero()[0]
         self._times.append(observation["time"].item())
         self._groups.append(int(observation["group"].argmax()))
         self._values.append(values)
         self._cells.append(cells)
-        self._amounts.append(observation["usage"][cells])
+        self._amounts.append(usage[cells])
 
     def instance(self) -> Instance:
         n, q, m = len(self._times), self._market.n_options, self._market.n_resources

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.agents.base import Agent, capacity_left
+from baselines.agents.base import Agent, capacity_left, firm_mask
 from baselines.agents.pricing.rule import best_action
 from baselines.agents.pricing.seen import SeenCustomers
 from dynalloc_env import Arrivals, Instance, Market, solve_lp
@@ -77,9 +77,7 @@ class PricingAgent(Agent):
             self.prices = while_open(self.market, self._latest, time)
         if np.isnan(self._table[row, 0]):
             return 0
-        return best_action(
-            values, observation["usage"], observation["action_mask"], self._table[row]
-        )
+        return best_action(values, observation["usage"], firm_mask(observation), self._table[row])
 
     def _perturbed(self, values: Array) -> tuple[Floats, Floats]:
         """Return perturbed values of shape (..., q), and each customer's auxiliary draw."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from baselines.agents.base import Agent, capacity_left
+from baselines.agents.base import Agent, capacity_left, firm_mask
 from baselines.agents.pricing.seen import SeenCustomers
 from dynalloc_env import Market, solve_lp
 from dynalloc_env.arrays import Observation
@@ -23,7 +23,7 @@ class BayesSelector(Agent):
         self._offers, self.prices = np.hstack([products.values, usage]), None
 
     def act(self, observation: Observation) -> int:
-        forecast, mask = self.market.forecast, observation["action_mask"]
+        forecast, mask = self.market.forecast, firm_mask(observation)
         assert forecast is not None
         if not mask[1:].any():
             return 0

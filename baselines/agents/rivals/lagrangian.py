@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from baselines.agents.base import Agent, NotApplicable, capacity_left
+from baselines.agents.base import Agent, NotApplicable, capacity_left, firm_mask
 from baselines.agents.pricing.rule import best_action
 from baselines.agents.rivals.dlp import ACCEPT_TIES
 from baselines.agents.rivals.relaxation import Relaxation, relax
@@ -55,7 +55,7 @@ class Lagrangian(Agent):
         seats = (capacity_left(self.market, observation) + 0.01).astype(np.int64)
         self.prices = prices = self._seat_values[self._legs, period + 1, seats]
         values = observation["value"].astype(np.float64) * ACCEPT_TIES
-        return best_action(values, observation["usage"], observation["action_mask"], prices)
+        return best_action(values, observation["usage"], firm_mask(observation), prices)
 
 
 @lru_cache(maxsize=2)

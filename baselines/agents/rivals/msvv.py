@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from baselines.agents.base import Agent
+from baselines.agents.base import Agent, firm_mask
 from dynalloc_env.arrays import Array, Observation
 from dynalloc_env.compiled import compiled
 
@@ -14,8 +14,8 @@ class MSVV(Agent):
     """
 
     def act(self, observation: Observation) -> int:
-        parts = (observation[key] for key in ("value", "usage", "action_mask", "capacity"))
-        return _best_discounted(*parts)
+        offer = observation["value"], observation["usage"], firm_mask(observation)
+        return _best_discounted(*offer, observation["capacity"])
 
 
 @compiled

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from baselines.agents.base import Agent
+from baselines.agents.base import Agent, firm_mask
 from baselines.agents.pricing.stages import PricingAgent, Update, cuts_at
 from dynalloc_env.arrays import Array, Floats, Observation
 
@@ -26,5 +26,5 @@ class RandomChoice(Agent):
     """Choose at random among rejecting and the options that fit."""
 
     def act(self, observation: Observation) -> int:
-        allowed = observation["action_mask"].nonzero()[0]
+        allowed = firm_mask(observation).nonzero()[0]
         return int(allowed[int(self.rng.random() * len(allowed))])

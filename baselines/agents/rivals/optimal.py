@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from baselines.agents.base import Agent, NotApplicable, capacity_left
+from baselines.agents.base import Agent, NotApplicable, capacity_left, firm_mask
 from dynalloc_env import Market
 from dynalloc_env.arrays import Array, Floats, Ints, Observation
 from dynalloc_env.compiled import compiled
@@ -64,7 +64,7 @@ class Optimal(Agent):
         asked = np.ceil(observation["usage"].reshape(-1, len(units)) / units - 0.01)
         after = (np.maximum(np.vstack([left, left - asked]), 0) @ self._strides).astype(np.int64)
         totals = np.append(0.0, observation["value"]) + later[after]
-        return int(np.where(observation["action_mask"], totals, -np.inf).argmax())
+        return int(np.where(firm_mask(observation), totals, -np.inf).argmax())
 
 
 @lru_cache(maxsize=8)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from baselines.agents.demand.from_history import FromHistory
-from baselines.agents.demand.from_seen import Demand, arrived_by, from_seen
+from baselines.agents.demand.from_seen import Demand, arrived_by, from_seen, solving_shares
 from baselines.agents.pricing.stages import PERTURBATION, PricingAgent, Update, cuts_at
 from dynalloc_env import Market
 from dynalloc_env.arrays import Array, Floats
@@ -13,11 +13,6 @@ from dynalloc_env.model.instance import replaced, take
 from dynalloc_env.parameters import check_count
 
 _MANY_NIGHTS = 120
-
-
-def solving_shares(solves: int) -> Floats:
-    """Dense early, when little is known, and late, when little can be corrected."""
-    return np.asarray((1 - np.cos(np.pi * np.arange(1, solves + 1) / (solves + 1))) / 2)
 
 
 class Resolve(PricingAgent):

@@ -19,6 +19,7 @@ _LEVELS = 128
 # A past customer comes as copies that are each at most this likely. At a chance of 1 the program
 # would replay the history, and see no risk.
 _LIGHT = 0.25
+_TIE = 1e-4
 _FREE_SHARE = 0.02  # of a value, spread evenly, so that resources with no price get a share too
 
 
@@ -42,10 +43,11 @@ def grid_for(left: Floats, finest: Floats) -> Grid:
 
 
 def solve_resources(
-    demand: Demand, prices: Floats, left: Floats, grid: Grid, times: Floats
+    demand: Demand, prices: Floats, left: Floats, grid: Grid, times: Floats, last: Array
 ) -> Tables:
-    """`demand` is in reverse order of time. Worth is kept at `times`."""
+    """`demand` is in reverse order of time. Worth is kept at `times`, and ends as `last`."""
     worth, c = np.zeros((len(times), grid.firsts[-1]), np.float32), demand.customers
+    worth[0] = last
     rows = (c.times, c.values, c.starts, c.resources, c.amounts)
     _backward(demand.weights, *rows, prices, left, times, *grid, worth)
     return Tables(times, *grid, worth)
@@ -169,7 +171,8 @@ def best_option(
             for i in range(m):
                 if usage[o * m + i] > 0:
                     profit -= drop(times, firsts, steps, worth, time, i, left[i], usage[o * m + i])
-            if profit > best + 1e-6 * values[o]:  # of options that are equal, the first
+            # Within float32's rounding, a tie is accepted, and of equal options the first is taken.
+            if profit > best + (_TIE if action else -_TIE) * values[o]:
                 action, best = o + 1, profit
     return action
 

@@ -1,0 +1,49 @@
+"""When to look ahead in an episode, and whom to expect, by the forecast that suits the market."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from baselines.agents.demand.as_shows import market_of_shows
+from baselines.agents.demand.from_calendar import FromCalendar
+from baselines.agents.demand.from_seen import Demand, ahead, arrived_by, solving_shares
+from baselines.agents.demand.volumes import FromDoubtedHistory
+from baselines.agents.pricing.seen import SeenCustomers
+from dynalloc_env import Market
+from dynalloc_env.arrays import Floats
+from dynalloc_env.model.calendar import Calendar
+from dynalloc_env.model.instance import take
+
+
+class Outlook:
+    """Add each customer to `seen`, and call `renew` once the time has passed `due`."""
+
+    def __init__(self, market: Market, solves: int) -> None:
+        self._market = market = market_of_shows(market)
+        self._shares, self.seen, self.due = solving_shares(solves), SeenCustomers(market), -1.0
+        self._forecast: Callable[..., Demand]
+        if calendar := market.calendar:
+            self._forecast, self._cuts = FromCalendar(market), _nightly_cuts(calendar, solves)
+        else:
+            assert market.arrivals is not None and market.history is not None
+            self._forecast = FromDoubtedHistory(market, market.history)
+            self._cuts = market.arrivals.ppf(self._shares)
+
+    def renew(self, time: float) -> Demand:
+        """Return those still to come, the last first."""
+        stage = int(self._cuts.searchsorted(time))
+        self.due = self._cuts[stage] if stage < len(self._cuts) else 1.0
+        arrived = arrived_by(self._market, time, self._shares[max(stage - 1, 0)] / 10)
+        demand = self._forecast(self.seen.instance(), time, arrived)
+        customers, weights = demand if self._market.calendar else ahead(demand, self._market, time)
+        backward = np.argsort(-customers.times, kind="stable")
+        backward = backward[weights[backward] > 0]
+        return Demand(take(customers, backward), weights[backward])
+
+
+def _nightly_cuts(calendar: Calendar, solves: int) -> Floats:
+    """Space the solves evenly through the season, with a quarter of them before it."""
+    first = float(np.clip(calendar.time_of(calendar.nights.min()), 0, 1))
+    before = solves // 4 if first < 0.75 else round(solves * first)
+    early = first * np.sqrt(np.linspace(0, 1, before + 1)[1:])
+    return np.append(early, np.linspace(first, 1, solves - before + 2)[1:-1])
