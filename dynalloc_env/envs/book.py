@@ -124,6 +124,8 @@ def _events(
     A booking's chance rises as it lasts, and is 1 once the first of its resources has closed.
     """
     rising = np.c_[chances, np.ones(len(chances))]
+    # Within a stage the chance is that of its middle. The last one's fall comes at its very end.
+    rising[:, 1:-2] = (rising[:, 1:-2] + rising[:, 2:-1]) / 2
     who, stage = np.nonzero(np.diff(rising, axis=1))
     ages = instance.times[who] + market.shows.leads(instance)[who] * np.append(STAGES, 1)[stage + 1]
     cancelling = np.flatnonzero(cancellations_of(instance) < np.inf)

@@ -6,7 +6,7 @@ from dynalloc_env.arrays import Array, Floats, Ints, quotient
 from dynalloc_env.model.instance import Instance, cancellations_of
 
 #: A booking's life, as shares of its lead time. Many cancel at once, or at the last moment.
-STAGES = np.array([0.0, 0.05, 0.2, 0.4, 0.6, 0.8, 0.95])
+STAGES = np.array([0.0, 0.05, 0.2, 0.4, 0.6, 0.8, 0.9, 0.96, 0.99])
 _LEAD_BANDS = 5
 
 

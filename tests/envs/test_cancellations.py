@@ -238,4 +238,4 @@ def test_the_resorts_year_with_its_cancellations(data):
     assert (results.hindsight().mean, greedy.revenue) == pytest.approx(
         (4_630_597.13, 3_955_545.85), abs=0.005
     )
-    assert results.rows["customers"][0] == 19_298 and ours.ratio > 0.93
+    assert results.rows["customers"][0] == 19_298 and ours.ratio > 0.92

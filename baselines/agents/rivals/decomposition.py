@@ -15,8 +15,9 @@ from baselines.agents.rivals.resource_values import (
     unit_prices,
 )
 from dynalloc_env import Market
-from dynalloc_env.arrays import Array, Floats, Observation, quotient
+from dynalloc_env.arrays import Array, Floats, Ints, Observation, quotient
 from dynalloc_env.lp.solve import rough_prices
+from dynalloc_env.model.instance import entry_rows, replaced
 from dynalloc_env.model.market import while_open
 from dynalloc_env.parameters import check_count
 
@@ -57,6 +58,7 @@ class Decomposition(Agent):
             self._finest * self._overflow.chance,
         )
         self._fluid: Floats | None = None
+        self._ranks = _ranks(market)
 
     def act(self, observation: Observation) -> int:
         self._time = observation["time"].item()
@@ -77,7 +79,12 @@ class Decomposition(Agent):
         # way between the two, so that the programs agree on each other's prices.
         if self._tables is None or not self.market.calendar or self._solved % _NIGHTLY_LP == 0:
             firm = np.maximum(left - np.maximum(self._overflow.room, 0), 0)
-            self._fluid = rough_prices(*demand, firm, self._fluid, 3e-3)
+            ranked = replaced(demand.customers, resources=self._ranks[demand.customers.resources])
+            order = np.argsort(self._ranks)
+            start = None if self._fluid is None else self._fluid[order]
+            self._fluid = rough_prices(ranked, demand.weights, firm[order], start, 3e-3)[
+                self._ranks
+            ]
             prices = np.minimum(self._fluid, self._overflow.dearest)
         else:
             prices = self._unit_prices()
@@ -91,6 +98,16 @@ class Decomposition(Agent):
     def _unit_prices(self) -> Floats:
         assert self._tables is not None
         return unit_prices(self._left, self._typical, self._time, *self._tables)
+
+
+def _ranks(market: Market) -> Ints:
+    """Order the resources by what they are, since the LP picks among equal prices by position."""
+    keys, past = [market.capacities], market.history
+    if past is not None:
+        rows = entry_rows(past)
+        marks = past.amounts * past.times[rows // past.n_options]
+        keys.insert(0, np.bincount(past.resources, marks, market.n_resources).round(6))
+    return np.argsort(np.lexsort([*keys, market.closing_times]))
 
 
 def _amounts(market: Market) -> tuple[Floats, Floats]:
