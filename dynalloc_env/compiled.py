@@ -10,17 +10,22 @@ import numba
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def compiled(function: F) -> F:
+def compiled(function: F, *, nogil: bool = False) -> F:
     """Compile on first call, cached beside the source or else in the user's cache folder."""
     try:
-        kernel = numba.njit(cache=True, error_model="numpy")(function)
+        kernel = numba.njit(cache=True, nogil=nogil, error_model="numpy")(function)
     except RuntimeError:  # neither place is writable
-        return cast(F, numba.njit(error_model="numpy")(function))
+        return cast(F, numba.njit(nogil=nogil, error_model="numpy")(function))
     # Numba looks only at the kernel's own file, but bakes in helpers and constants from others.
     index = getattr(getattr(kernel, "_cache", None), "_cache_file", None)
     if index is not None:
         index._source_stamp = (index._source_stamp, _borrowed(function.__globals__))
     return cast(F, kernel)
+
+
+def threaded(function: F) -> F:
+    """For a long kernel that several threads run at once."""
+    return compiled(function, nogil=True)
 
 
 def _borrowed(names: dict[str, Any]) -> str:

@@ -24,6 +24,7 @@ AGENTS = {
     "optimal": "rivals.optimal:Optimal",
     "expected-shows": "rivals.overbooking:ExpectedShows",
     "decomposition": "rivals.decomposition:Decomposition",
+    "generalist": "generalist.agent:Generalist",
     "ppo": "learned.shipped:ShippedPolicy",
 }
 

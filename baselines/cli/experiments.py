@@ -5,6 +5,7 @@ from contextlib import redirect_stdout
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 import baselines
 from baselines.cli import common
@@ -54,19 +55,39 @@ def compare(
 @common.seed_option
 @common.set_option
 @click.option("--steps", metavar="N", default=str(_USUAL.steps), show_default=True)
-@click.option("--policy", type=click.Choice(POLICIES), default=_USUAL.policy, show_default=True)
+@click.option(
+    "--policy",
+    type=click.Choice([*POLICIES, "generalist"]),
+    default=_USUAL.policy,
+    show_default=True,
+)
 @click.option("--envs", default=_USUAL.envs, show_default=True, help="Episodes stepped together.")
 @click.option("--learning-rate", default=_USUAL.learning_rate, show_default=True)
 @click.option("--validation-episodes", default=_USUAL.validation_episodes, show_default=True)
+@click.option("--episodes", type=int, help="For the generalist: to record.  [default: 200]")
+@click.option("--generations", type=int, help="For the generalist.  [default: 100]")
+@click.option("--jobs", type=int, help="For the generalist: cores to use.  [default: 1]")
 @click.option("--resume", is_flag=True, help="Go on from the folder's checkpoint.")
 @click.option("--overwrite", is_flag=True, help="Replace the folder's policy.")
 @click.option("--tensorboard", is_flag=True, help="Log to DIR/tensorboard.")
 def train(scenario: str, parameters: dict[str, str], **options: Any) -> None:
-    """Train a policy with MaskablePPO. Needs the rl extra."""
+    """Train a policy with MaskablePPO. Needs the rl extra.
+
+    --policy generalist trains that agent further on SCENARIO, or anew on `random-markets`.
+    """
+    source = click.get_current_context().get_parameter_source
+    options = {k: v for k, v in options.items() if source(k) is not ParameterSource.DEFAULT}
+    is_generalist = options.get("policy") == "generalist"
+    if not is_generalist and (own := sorted(options.keys() & {"episodes", "generations", "jobs"})):
+        raise click.UsageError(f"--{own[0]} is for --policy generalist.")
+    if is_generalist and options.get("tensorboard"):
+        raise click.UsageError("--tensorboard is for PPO.")
+    unit = "generation" if is_generalist else "step"
+    anew = is_generalist and scenario == "random-markets" and not parameters
     with progress_bar("Training") as update:
         try:
             policy: Any = baselines.train(
-                make_scenario(scenario, **parameters),
+                scenario if anew else make_scenario(scenario, **parameters),
                 progress=lambda done, total, ratio: update(done, total, f"validation {ratio:.4f}"),
                 **options,
             )
@@ -74,11 +95,11 @@ def train(scenario: str, parameters: dict[str, str], **options: Any) -> None:
             say("Add --resume to the same command to go on.", error=True)
             raise
     say(
-        f"Kept the policy of step {policy.metadata['kept_at']:,}, with a validation ratio of "
+        f"Kept the policy of {unit} {policy.metadata['kept_at']:,}, with a validation ratio of "
         f"{policy.metadata['validation_ratio']:.4f}, in {options['out']}.\n"
         f"Evaluate it with: dynalloc compare SCENARIO --agent {options['out']}"
     )
-    if resumed := policy.metadata["resumed_at"]:
+    if resumed := policy.metadata.get("resumed_at"):
         say(f"It was resumed at step(s) {resumed}, so it differs from an uncut run with this seed.")
 
 

@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from baselines.agents.base import Agent, FunctionAgent
+from baselines.agents.generalist.agent import Generalist
+from baselines.agents.generalist.weights import FILE
 from baselines.agents.learned.saved import METADATA, WEIGHTS, load_policy
 from baselines.agents.models.loading import is_model
 from baselines.agents.models.model_agent import ModelAgent
@@ -90,8 +92,10 @@ def as_agent(thing: Any) -> Any:
 
 
 def _from_path(path: Path) -> Agent:
-    if path.name in (METADATA, WEIGHTS):
+    if path.name in (METADATA, WEIGHTS, FILE):
         path = path.parent
+    if (path / FILE).is_file():
+        return Generalist.saved_at(path / FILE)
     if (path / METADATA).is_file():
         return load_policy(path)
     if not path.is_file():

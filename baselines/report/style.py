@@ -28,6 +28,7 @@ _BUILT_IN = {
     "lagrangian": ("#332288", "H"),
     "bayes-selector": ("#88CCEE", "8"),
     "expected-shows": ("#6699CC", "s"),
+    "generalist": ("#CC3311", "*"),
     "optimal": ("#000000", "x"),
     "decomposition": ("#661100", "o"),
     "ppo": ("#D55E00", "*"),

@@ -6,7 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from baselines.agents.base import Agent
+from baselines.agents.generalist.weights import FILE
 from baselines.agents.learned.saved import METADATA, WEIGHTS, packed, save_policy, unpacked
+from baselines.evolution import training as evolution
 from baselines.extras import require
 from baselines.files import replacing, sole_use_of, write_atomically
 from baselines.rl.settings import Settings, check_trainable
@@ -29,9 +31,13 @@ def train(
     """Train MaskablePPO, save the best policy by validation in `out`, and return it as an agent.
 
     parameters: seed, steps, policy ("bid-price" or "mlp"), envs, learning_rate and
-        validation_episodes; all others are the scenario's.
+        validation_episodes; all others are the scenario's. policy="generalist" trains that
+        agent further instead, and takes seed, episodes, generations and jobs.
     progress: called with the steps done, the steps in all, and the latest validation ratio.
     """
+    if parameters.get("policy") == "generalist":
+        del parameters["policy"]
+        return _train_generalist(scenario, parameters, Path(out), resume, overwrite, progress)
     given = {key: parameters.pop(key) for key in keyword_parameters(Settings) if key in parameters}
     settings, made = call_with(Settings, "training", given), make_scenario(scenario, **parameters)
     check_trainable(made)
@@ -41,7 +47,7 @@ def train(
 
     folder = Path(out)
     with sole_use_of(folder):
-        _check_folder(folder, resume, overwrite)
+        _check_folder(folder, resume, overwrite, CHECKPOINT)
         trainer = Trainer(made, settings)
         if resume and (folder / CHECKPOINT).exists():
             trainer.restore(unpacked(folder / CHECKPOINT), folder / CHECKPOINT)
@@ -63,12 +69,39 @@ def train(
     return policy
 
 
-def _check_folder(folder: Path, resume: bool, overwrite: bool) -> None:
+def _train_generalist(
+    scenario: Any,
+    parameters: dict[str, Any],
+    folder: Path,
+    resume: bool,
+    overwrite: bool,
+    progress: Any,
+) -> Agent:
+    given = {
+        key: parameters.pop(key) for key in keyword_parameters(evolution.Plan) if key in parameters
+    }
+    plan, made = call_with(evolution.Plan, "training", given), None
+    if for_ppo := sorted(parameters.keys() & keyword_parameters(Settings)):
+        raise InputError(
+            f"{for_ppo} are for PPO. The generalist takes episodes, generations and jobs."
+        )
+    if parameters or not (isinstance(scenario, str) and scenario == evolution.RANDOM_MARKETS):
+        check_trainable(made := make_scenario(scenario, **parameters))
+    with sole_use_of(folder):
+        _check_folder(folder, resume, overwrite, evolution.CHECKPOINT)
+        return evolution.train_generalist(made, plan, folder, resume, progress)
+
+
+def _check_folder(folder: Path, resume: bool, overwrite: bool, checkpoint: str) -> None:
     if resume and overwrite:
         raise InputError("Give --resume or --overwrite, not both.")
-    taken = any((folder / name).exists() for name in (METADATA, WEIGHTS, CHECKPOINT))
-    if taken and resume and not (folder / CHECKPOINT).exists():
-        raise InputError(f"{folder} has a policy but no {CHECKPOINT}. Choose another folder.")
+    names = (METADATA, WEIGHTS, CHECKPOINT, FILE, evolution.CHECKPOINT)
+    taken = [path for name in names if (path := folder / name).exists()]
+    for path in taken if overwrite else ():  # or one kind of policy would hide the other
+        if (path.name in names[:3]) != (checkpoint == CHECKPOINT):
+            path.unlink()
+    if taken and resume and not (folder / checkpoint).exists():
+        raise InputError(f"{folder} has a policy but no {checkpoint}. Choose another folder.")
     if taken and not (resume or overwrite):
         raise InputError(
             f"{folder} already holds a policy. Go on with --resume, replace it with --overwrite, "

@@ -12,7 +12,7 @@ from dynalloc_env.model.market import Market
 from dynalloc_env.model.shows import STAGES
 
 # Events of one time come in this order, and after the customers of that time.
-_AGES, _CANCELS, _CLOSES = range(3)
+AGES, CANCELS, CLOSES = range(3)
 
 
 class Book:
@@ -30,7 +30,7 @@ class Book:
         self._chances = market.shows.chances(instance)
         # By customer: the resources, amounts, refund and present chance of a booking that is held.
         self._bookings: dict[int, tuple[Array, Floats, float, float]] = {}
-        self._events = _events(market, instance, self._chances)
+        self._events = events_of(market, instance, self._chances)
 
     def take(self, action: int) -> None:
         """Answer the waiting customer, and play all that happens before the next, or to the end."""
@@ -52,14 +52,14 @@ class Book:
         until = self._instance.times.item(place) if place < self._instance.n_customers else np.inf
         while self._events and self._events[-1][0] < until:
             _, kind, who, chance = self._events.pop()
-            if kind == _CLOSES:
+            if kind == CLOSES:
                 self._open[who], over = False, self.held[who] - self._instance.capacities[who]
                 if over > self._slack[who]:
                     self.denied += float(over)
                     self.penalties += float(over) * self._terms.penalty
             elif who in self._bookings:
                 self._expect(who, chance)
-                if kind == _CANCELS:
+                if kind == CANCELS:
                     used, amounts, refund, _ = self._bookings.pop(who)
                     self.held[used] -= amounts
                     self.refunds, self._refunds_due = (
@@ -116,7 +116,7 @@ class Book:
         self._bookings[customer] = (used, amounts, refund, chance)
 
 
-def _events(
+def events_of(
     market: Market, instance: Instance, chances: Floats
 ) -> list[tuple[float, int, int, float]]:
     """List what would happen were everyone accepted, the last first: time, kind, who, new chance.
@@ -130,9 +130,9 @@ def _events(
     ages = instance.times[who] + market.shows.leads(instance)[who] * np.append(STAGES, 1)[stage + 1]
     cancelling = np.flatnonzero(cancellations_of(instance) < np.inf)
     parts = [
-        (ages, _AGES, who, rising[who, stage + 1]),
-        (cancellations_of(instance)[cancelling], _CANCELS, cancelling, 0.0),
-        (market.closing_times, _CLOSES, np.arange(market.n_resources), 0.0),
+        (ages, AGES, who, rising[who, stage + 1]),
+        (cancellations_of(instance)[cancelling], CANCELS, cancelling, 0.0),
+        (market.closing_times, CLOSES, np.arange(market.n_resources), 0.0),
     ]
     columns = [
         np.concatenate(column)

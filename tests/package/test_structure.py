@@ -23,9 +23,12 @@ LAYERS = [
     "baselines.agents",
     *(
         f"baselines.agents.{part}"
-        for part in ("pricing", "demand", "paper", "rivals", "learned", "models")
+        for part in ("pricing", "demand", "paper", "rivals", "generalist", "learned", "models")
     ),
-    *(f"baselines.{part}" for part in ("results", "report", "evaluation", "rl", "sweeps", "cli")),
+    *(
+        f"baselines.{part}"
+        for part in ("results", "report", "evaluation", "evolution", "rl", "sweeps", "cli")
+    ),
 ]
 # These join the parts on purpose: entry points, and the way from a path to its reader.
 JOINTS = {

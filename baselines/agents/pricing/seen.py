@@ -27,6 +27,7 @@ class SeenCustomers:
         self._groups.append(int(observation["group"].argmax()))
         self._values.append(values)
         self._cells.append(cells)
+        self.last_cells = cells
         self._amounts.append(usage[cells])
 
     def instance(self) -> Instance:

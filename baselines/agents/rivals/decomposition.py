@@ -31,6 +31,7 @@ class Decomposition(Agent):
 
     needs: tuple[str, ...] = ("arrivals", "history")
     _tables: Tables | None = None
+    _headroom = 0.0  # the share by which the tables reach above the capacity left
 
     def __init__(self, solves: int = 40) -> None:
         check_count("solves", solves, 1, 10_000)
@@ -67,9 +68,10 @@ class Decomposition(Agent):
             self._solve(self._outlook.renew(self._time))
         values, usage = offer_of_shows(self.market, observation)
         self._outlook.seen.add(observation, values.copy(), usage)
-        return self._choose(values, usage, observation["action_mask"])
+        return self._choose(observation, values, usage)
 
-    def _choose(self, values: Array, usage: Array, mask: Array) -> int:
+    def _choose(self, observation: Observation, values: Array, usage: Array) -> int:
+        mask = observation["action_mask"]
         assert self._tables is not None
         return best_option(values, usage, mask, self._left, self._time, *self._tables)
 
@@ -89,7 +91,7 @@ class Decomposition(Agent):
         else:
             prices = self._unit_prices()
         times = np.linspace(time, max(self._outlook.due, time + 1e-9), _MOMENTS)
-        grid, self._solved = grid_for(left, self._finest), self._solved + 1
+        grid, self._solved = grid_for(left, self._finest, self._headroom), self._solved + 1
         last = self._overflow.worth_at_closing(grid)
         for _ in range(2):
             prices = prices if self._tables is None else (prices + self._unit_prices()) / 2
@@ -102,7 +104,7 @@ class Decomposition(Agent):
 
 def _ranks(market: Market) -> Ints:
     """Order the resources by what they are, since the LP picks among equal prices by position."""
-    keys, past = [market.capacities], market.history
+    keys, past = list[Array]([market.capacities]), market.history
     if past is not None:
         rows = entry_rows(past)
         marks = past.amounts * past.times[rows // past.n_options]

@@ -19,7 +19,7 @@ _LEVELS = 128
 # A past customer comes as copies that are each at most this likely. At a chance of 1 the program
 # would replay the history, and see no risk.
 _LIGHT = 0.25
-_TIE = 1e-4
+TIE = 1e-4
 _FREE_SHARE = 0.02  # of a value, spread evenly, so that resources with no price get a share too
 
 
@@ -37,9 +37,14 @@ class Tables(NamedTuple):
     worth: Array  # a row for each time
 
 
-def grid_for(left: Floats, finest: Floats) -> Grid:
+def grid_for(left: Floats, finest: Floats, headroom: float) -> Grid:
     steps = np.maximum(finest, left / _LEVELS)
-    return Grid(starts_of(np.maximum(np.ceil(left / steps - 1e-3), 1).astype(np.int64) + 1), steps)
+    return Grid(
+        starts_of(
+            np.maximum(np.ceil(left * (1 + headroom) / steps - 1e-3), 1).astype(np.int64) + 1
+        ),
+        steps,
+    )
 
 
 def solve_resources(
@@ -172,7 +177,7 @@ def best_option(
                 if usage[o * m + i] > 0:
                     profit -= drop(times, firsts, steps, worth, time, i, left[i], usage[o * m + i])
             # Within float32's rounding, a tie is accepted, and of equal options the first is taken.
-            if profit > best + (_TIE if action else -_TIE) * values[o]:
+            if profit > best + (TIE if action else -TIE) * values[o]:
                 action, best = o + 1, profit
     return action
 

@@ -1,0 +1,1 @@
+"""One trained policy for any market: a small network that corrects decomposition's prices."""

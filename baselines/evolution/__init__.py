@@ -1,0 +1,1 @@
+"""Train the generalist by evolution strategies. It needs no PyTorch."""

@@ -1,0 +1,134 @@
+"""A wide stream of random markets. None is a suite's market, or comes from a public file."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from baselines.agents.rivals.naive import Greedy
+from baselines.evaluation.play import Episode, play
+from dynalloc_env import Forecast, Instance, Scenario, make_scenario
+from dynalloc_env.model.instance import replaced, take, used_by
+from dynalloc_env.scenarios.periods import Periods
+from dynalloc_env.scenarios.replay import Recording, Replay
+
+Rng = np.random.Generator
+_FIRST_MARKET_SEED = 1000  # the suites and the tuning have smaller ones
+
+
+def _between(rng: Rng, low: float, high: float) -> float:
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def _common(rng: Rng, tightness: tuple[float, float], least: int = 50) -> dict[str, Any]:
+    """Most markets are small, where there is most to learn and an episode is cheap."""
+    return {
+        "customers": round(
+            _between(rng, least, 5000 if rng.random() < 0.1 else max(1000, 3 * least))
+        ),
+        "tightness": _between(rng, *tightness),
+        "drift": rng.uniform(-1, 1) * (rng.random() < 0.3),
+        "regimes": rng.uniform(1, 5) * (rng.random() < 0.25),
+        "market_seed": int(rng.integers(_FIRST_MARKET_SEED, 2**31)),
+    }
+
+
+def _terms(rng: Rng, penalties: tuple[float, float]) -> dict[str, Any]:
+    return {
+        "cancellations": rng.uniform(0.05, 0.45),
+        "no_shows": rng.uniform(0, 0.15),
+        "overbooking": rng.choice([0, 0.2, 0.6, 1.0]),
+        "penalty": _between(rng, *penalties),
+        "refund": rng.choice([1.0, 1.0, 0.7]),
+    }
+
+
+def _generated(
+    name: str, tightness: tuple[float, float], **sizes: tuple[int, int]
+) -> Callable[[Rng], Scenario]:
+    def make(rng: Rng) -> Scenario:
+        drawn = {key: int(rng.integers(low, high + 1)) for key, (low, high) in sizes.items()}
+        return make_scenario(name, **_common(rng, tightness), **drawn)
+
+    return make
+
+
+def _airline(rng: Rng, **more: Any) -> Scenario:
+    own = {"spokes": int(rng.integers(2, 7)), "fare_ratio": _between(rng, 2, 8)}
+    return make_scenario("airline", **_common(rng, (1, 3), 80), **own, **more)
+
+
+def _hotel(rng: Rng, **more: Any) -> Scenario:
+    settings = _common(rng, (0.9, 3), 500) | {"lead": _between(rng, 0.7, 1.6)} | more
+    settings |= {"drift": settings["drift"] / 2, "regimes": 0}
+    return make_scenario("hotel", nights=int(rng.integers(21, 70)), **settings)
+
+
+def _recorded_hotel(rng: Rng) -> Scenario:
+    """As in a real log, both years hold only the guests for whom there was room."""
+    hotel = _hotel(rng, tightness=rng.uniform(0.9, 1.5))
+    market, rooms = hotel.market, np.ceil(hotel.capacities * min(1.0, rng.uniform(0.5, 1.15)))
+    assert market.history is not None and market.calendar is not None
+    past, years = replaced(market.history, values=market.history.values * market.value_scale), []
+    for year in (hotel.sample(rng), past):
+        served = np.flatnonzero(play(Greedy(), Episode(hotel, year), 0).actions)
+        years.append(replaced(take(year, served), capacities=rooms))
+    known = rng.random() < 0.85
+    made = Replay(
+        [Recording(years[0])], history=years[1] if known else None, group_names=market.group_names
+    )
+    made._date(replace(market.calendar, remembered=market.calendar.remembered & known))
+    return made
+
+
+def _network(rng: Rng) -> Scenario:
+    """Products that use a few of many resources, in classes whose demand peaks at other times."""
+    settings, m, classes = (
+        _common(rng, (0.9, 3), 80),
+        int(rng.integers(2, 17)),
+        int(rng.integers(2, 4)),
+    )
+    routes, periods = (
+        int(rng.integers(m, 4 * m)),
+        round(settings["customers"] / rng.uniform(0.7, 1)),
+    )
+    uses = rng.random((routes, m)).argsort(axis=1) < rng.integers(1, min(m, 3) + 1, (routes, 1))
+    fares = rng.uniform(20, 100, (routes, 1)) * uses.sum(axis=1, keepdims=True) ** rng.uniform(
+        0.5, 1
+    )
+    fares = fares * _between(rng, 2, 9) ** np.linspace(0, 1, classes)
+    times = (np.arange(periods)[:, None] + 0.5) / periods
+    mix = np.exp(rng.uniform(0, 6) * (times - rng.uniform(0.5, 0.9)) * np.linspace(-1, 1, classes))
+    chances = (mix[:, None, :] * rng.gamma(2, size=(routes, 1))).reshape(periods, -1)
+    chances *= settings["customers"] / periods / chances.sum(axis=1, keepdims=True) * 0.99
+    groups, usage = np.tile(np.arange(classes), routes), uses.repeat(classes, axis=0)[:, None]
+    products = Instance.from_arrays(0 * groups, fares.reshape(-1, 1), usage, np.ones(m), groups)
+    seats = np.ceil(used_by(products, chances.sum(axis=0)) / settings["tightness"])
+    forecast = Forecast(replaced(products, capacities=seats), chances)
+    names = [list(map(str, range(count))) for count in (m, classes)]
+    return Periods(
+        "network",
+        forecast,
+        names[0],
+        names[1],
+        settings["drift"],
+        settings["market_seed"],
+        settings["regimes"],
+    )
+
+
+FAMILIES: dict[str, Callable[[Rng], Scenario]] = {
+    "packing": _generated("packing", (1.5, 20), resources=(1, 8), options=(1, 4)),
+    "two-class": _generated("two-class", (1.5, 10), resources=(1, 6), options=(1, 3)),
+    "airline": _airline,
+    "adwords": _generated("adwords", (0.7, 2), advertisers=(4, 15)),
+    "display-ads": _generated("display-ads", (1.2, 6), contracts=(3, 15)),
+    "routing": _generated("routing", (1.2, 6), rows=(2, 5), columns=(2, 4)),
+    "auction": _generated("auction", (1.2, 14), goods=(4, 15)),
+    "network": _network,
+    "hotel": _hotel,
+    "recorded hotel": _recorded_hotel,
+    "cancelling hotel": lambda rng: _hotel(rng, **_terms(rng, (100, 500))),
+    "cancelling airline": lambda rng: _airline(rng, **_terms(rng, (200, 900))),
+}

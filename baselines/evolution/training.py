@@ -1,0 +1,129 @@
+"""Train the generalist into a folder: from nothing on random markets, or further on a user's."""
+
+import json
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from baselines.agents.generalist.agent import Generalist
+from baselines.agents.generalist.weights import FILE, save_weights
+from baselines.evaluation.matchup import settings_of
+from baselines.evaluation.workers import open_workers
+from baselines.evolution.markets import FAMILIES
+from baselines.evolution.replays import Replay, record
+from baselines.evolution.strategy import Search, first_weights
+from baselines.files import library_versions, read_record, write_atomically
+from baselines.seeds import derived_seed
+from dynalloc_env import InputError, Scenario
+from dynalloc_env.parameters import check_count
+
+CHECKPOINT, _FORMAT, _VERSION = "search.json", "dynalloc-search", 1
+RANDOM_MARKETS = "random-markets"  # in place of a scenario
+_STEP, _VALIDATIONS, _CHUNK = 0.03, 10, 12
+Progress = Callable[[int, int, float], None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    seed: int = 0
+    episodes: int = 200  # recorded for training, and a fifth as many for validation
+    generations: int = 100
+    jobs: int = 1
+
+    def __post_init__(self) -> None:
+        for name, least in (("seed", 0), ("episodes", 1), ("generations", 1), ("jobs", 1)):
+            check_count(name, getattr(self, name), least)
+
+
+def record_all(scenario: Scenario | None, purpose: str, count: int, plan: Plan) -> list[Replay]:
+    """With no scenario, each episode has a random market of its own."""
+    with open_workers(plan.jobs) as workers:
+        shared = workers.share(scenario, [])
+        chunks = (range(k, min(k + _CHUNK, count)) for k in range(0, count, _CHUNK))
+        futures = [workers.submit(_record_some, shared, purpose, plan.seed, c) for c in chunks]
+        return [replay for future in futures for replay in workers.result(future)[0] if replay]
+
+
+def _record_some(scenario: Scenario | None, purpose: str, seed: int, numbers: range) -> list[Any]:
+    replays, names = [], list(FAMILIES)
+    for number in numbers:
+        rng = np.random.default_rng([derived_seed(purpose, seed), number])
+        family = scenario.market.name if scenario else names[number % len(names)]
+        replays.append(record(family, scenario or FAMILIES[family](rng), rng))
+    return replays
+
+
+def evolve(search: Search, replays: Sequence[Replay], plan: Plan, until: int) -> None:
+    """The step falls to 0, which averages the noise of the last generations away."""
+    with ThreadPoolExecutor(plan.jobs) as threads:
+        while search.generation < until:
+            search.advance(
+                replays, plan.seed, _STEP * (1 - search.generation / plan.generations), threads
+            )
+
+
+def train_generalist(
+    scenario: Scenario | None, plan: Plan, folder: Path, resume: bool, progress: Progress | None
+) -> Generalist:
+    """The caller holds the folder's lock. On a user's market, the best by validation is kept."""
+    if scenario:
+        Generalist().check(scenario.market)
+    identity = {"scenario": scenario.market.name if scenario else RANDOM_MARKETS} | asdict(plan)
+    del identity["jobs"]
+    if scenario:
+        identity |= {"parameters": settings_of(scenario), "checksums": scenario.origin.checksums}
+    start, started = (
+        Generalist().weights if scenario else first_weights(plan.seed),
+        time.monotonic(),
+    )
+    search, curve = Search(start, start), list[list[float]]()
+    if resume and (folder / CHECKPOINT).exists():
+        curve = _restore(search, identity, folder / CHECKPOINT)
+    training = record_all(scenario, "training", plan.episodes, plan)
+    validation = record_all(scenario, "validation", -(-plan.episodes // 5), plan)
+    if not (training and validation):
+        raise InputError(f"{identity['scenario']} has no customers, so nothing to learn.")
+    while not curve or search.generation < plan.generations:
+        if curve:
+            until = search.generation + -(-plan.generations // _VALIDATIONS)
+            evolve(search, training, plan, min(until, plan.generations))
+        ratio = float(np.mean([replay.ratio(search.weights) for replay in validation]))
+        if scenario is None or all(ratio > earlier for _, earlier in curve):
+            kept = {
+                "kept_at": search.generation,
+                "validation_ratio": ratio,
+                "versions": library_versions(),
+            }
+            save_weights(
+                folder / FILE,
+                search.weights,
+                identity | kept | {"seconds": round(time.monotonic() - started)},
+            )
+        curve.append([search.generation, ratio])
+        state = {key: np.asarray(part).tolist() for key, part in vars(search).items()}
+        saved = {"format": _FORMAT, "version": _VERSION, "identity": identity, "curve": curve}
+        write_atomically(folder / CHECKPOINT, json.dumps(saved | {"search": state}).encode())
+        if progress:
+            progress(search.generation, plan.generations, ratio)
+    return Generalist.saved_at(folder / FILE)
+
+
+def _restore(search: Search, identity: dict[str, Any], path: Path) -> list[list[float]]:
+    saved = read_record(path, _FORMAT, _VERSION)
+    try:
+        if saved["identity"] != identity:
+            raise InputError(
+                f"{path} was made with {saved['identity']}. Resume with the same settings, or "
+                "choose another folder."
+            )
+        for key in vars(search):
+            part = saved["search"][key]
+            setattr(search, key, np.array(part) if isinstance(part, list) else part)
+        return list(saved["curve"])
+    except (KeyError, TypeError) as error:
+        raise InputError(f"{path} is damaged. Start again with --overwrite.") from error
