@@ -39,10 +39,12 @@ def measure() -> Iterator[Line]:
     )
 
     for name in ("packing", "airline", "hotel"):
-        rows = compare(name, ["history", "decomposition"]).standings()
-        plain, ours = (s.seconds_per_decision for s in rows)
+        rows = compare(name, ["history", "decomposition", "generalist"]).standings()
+        plain, ours, learned = (s.seconds_per_decision for s in rows)
         work = f"a decision of `decomposition` on `{name}`: time"
         yield Line(work, shown(ours), f"`history`, {shown(plain)}", ours / plain)
+        work = work.replace("decomposition", "generalist")
+        yield Line(work, shown(learned), f"`decomposition`, {shown(ours)}", learned / ours)
 
     if folder := os.environ.get("DYNALLOC_DATA"):
         path, peaks = str(Path(folder) / "hotel/resort-stays.csv"), []

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from baselines.agents.rivals.decomposition import Decomposition
 from baselines.evaluation.entrants import Entrant, explained
 from baselines.evaluation.play import Episode, Outcome, play, warm_up
 from baselines.evaluation.traces import trace_of
@@ -43,7 +44,8 @@ class Matchup:
         self, work: list[tuple[int, list[int]]], traced: bool, barred: dict[str, str]
     ) -> Harvest:
         """Play each listed episode with the entrants at the listed places, but for the barred."""
-        warm_up()
+        dynamic = any(isinstance(entrant.agent, Decomposition) for entrant in self.entrants)
+        warm_up(*["decomposition", "generalist"] * dynamic)
         harvest = Harvest([], [], [])
         for number, places in work:
             episode, episode_seed = self.episode(number)

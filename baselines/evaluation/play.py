@@ -174,9 +174,9 @@ def in_stretches(agent: PricingAgent, episode: Episode) -> Outcome:
 
 
 @cache
-def warm_up() -> None:
+def warm_up(*names: str) -> None:
     """Load the compiled kernels, so that no agent's time per decision includes that."""
     scenario = make_scenario("packing")
     episode = Episode(scenario, span(scenario.sample(np.random.default_rng(0)), 0, 50))
-    for name in ("dpa", "mirror-descent", "msvv", "ppo"):
+    for name in ("dpa", "mirror-descent", "msvv", "ppo", *names):
         play(make_agent(name), episode, 0)

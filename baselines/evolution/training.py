@@ -24,7 +24,7 @@ from dynalloc_env.parameters import check_count
 
 CHECKPOINT, _FORMAT, _VERSION = "search.json", "dynalloc-search", 1
 RANDOM_MARKETS = "random-markets"  # in place of a scenario
-_STEP, _VALIDATIONS, _CHUNK = 0.03, 10, 12
+_STEP, _VALIDATIONS, _CHUNK = 0.025, 10, 12
 Progress = Callable[[int, int, float], None]
 
 

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from dynalloc_env.arrays import Floats
 from dynalloc_env.errors import InputError, unknown_name, warn
 from dynalloc_env.lp.with_terms import solve_under_terms
-from dynalloc_env.model.instance import Instance, checked_array
+from dynalloc_env.model.checks import checked_array
+from dynalloc_env.model.instance import Instance
 from dynalloc_env.parameters import check_positive
 
 SOLVERS = ("auto", "highs")

@@ -7,7 +7,8 @@ import numpy as np
 
 from dynalloc_env.arrays import Floats, Ints, frozen
 from dynalloc_env.errors import InputError
-from dynalloc_env.model.instance import Instance, checked_array
+from dynalloc_env.model.checks import checked_array
+from dynalloc_env.model.instance import Instance
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,13 @@ from numpy.typing import ArrayLike
 from dynalloc_env.arrays import Array, Floats, Ints, frozen, ranks_within, starts_of
 from dynalloc_env.errors import InputError
 from dynalloc_env.limits import check_size
+from dynalloc_env.model.checks import (
+    check_times,
+    checked_array,
+    checked_cancellations,
+    checked_groups,
+    usage_entries,
+)
 from dynalloc_env.model.terms import Terms
 
 
@@ -62,14 +69,14 @@ class Instance:
         (n, q), m = values.shape, len(capacities)
         if q == 0 or m == 0:
             raise InputError("An instance needs at least one option column and one resource.")
-        _check_times(times, n)
-        rows, resources, amounts = _usage_entries(usage, n, q, m)
+        check_times(times, n)
+        rows, resources, amounts = usage_entries(usage, n, q, m)
         check_size("The instance", customers=n, resources=m, options=q, entries=len(amounts))
-        group_codes = _checked_groups(groups, n)
+        group_codes = checked_groups(groups, n)
         made = from_entries(times, values, group_codes, rows, resources, amounts, capacities)
         if cancellations is None:
             return made
-        return replaced(made, cancellations=_checked_cancellations(cancellations, times))
+        return replaced(made, cancellations=checked_cancellations(cancellations, times))
 
     @property
     def n_customers(self) -> int:
@@ -248,74 +255,3 @@ def largest_amounts(instance: Instance) -> Floats:
     largest = np.zeros(instance.n_resources)
     np.maximum.at(largest, instance.resources, instance.amounts)
     return largest
-
-
-def checked_array(name: str, data: Any, shape: str) -> Floats:
-    """Return a float copy of `data`, which must be finite, not negative, and shaped as `shape`."""
-    try:
-        array = np.array(data, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be an array of numbers of shape {shape}.") from error
-    if array.ndim != len(shape.strip("(,)").split(",")):
-        raise InputError(f"{name} must have shape {shape}, not {array.shape}.")
-    wrong = ~((array >= 0) & (array < np.inf))
-    if wrong.any():
-        where = np.argwhere(wrong)[0]
-        raise InputError(
-            f"{name}{where.tolist()} is {array[tuple(where)]}. "
-            f"All {name} must be finite and not negative."
-        )
-    return array
-
-
-def _check_times(times: Floats, n: int) -> None:
-    if len(times) != n:
-        raise InputError(f"times has {len(times)} customers and values has {n}. Make them agree.")
-    if n and times.max() > 1:
-        raise InputError(
-            f"times reach {times.max():g}, but they are shares of the horizon, in [0, 1]. "
-            "Divide them by the length of the horizon."
-        )
-    backward = np.flatnonzero(np.diff(times) < 0)
-    if len(backward):
-        raise InputError(
-            f"times[{backward[0] + 1}] is earlier than the time before it. "
-            "Sort the customers by time."
-        )
-
-
-def _checked_cancellations(given: ArrayLike, times: Floats) -> Floats:
-    try:
-        when = np.array(given, np.float64).reshape(times.shape)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"cancellations must be {len(times)} times, one per customer.") from error
-    when[np.isnan(when)] = np.inf
-    for j in np.flatnonzero((when < times) | ((when > 1) & (when < np.inf)))[:1]:
-        raise InputError(
-            f"cancellations[{j}] is {when[j]:g}, but must lie between that customer's booking, "
-            f"{times[j]:g}, and 1. Write NaN for one who never cancels."
-        )
-    return when
-
-
-def _usage_entries(usage: Any, n: int, q: int, m: int) -> tuple[Array, Array, Floats]:
-    if hasattr(usage, "tocoo"):
-        if usage.shape != (n * q, m):
-            raise InputError(f"Sparse usage must have shape {(n * q, m)}, not {usage.shape}.")
-        entries = usage.tocoo(copy=True)
-        entries.sum_duplicates()
-        return entries.row, entries.col, checked_array("usage", entries.data, "(entries,)")
-    dense = checked_array("usage", usage, "(n, q, m)")
-    if dense.shape != (n, q, m):
-        raise InputError(
-            f"usage must have shape {(n, q, m)} to match values and capacities, not {dense.shape}."
-        )
-    rows, resources = np.nonzero(dense.reshape(n * q, m))
-    return rows, resources, dense[dense != 0]
-
-
-def _checked_groups(groups: ArrayLike | None, n: int) -> Ints:
-    codes = np.zeros(n) if groups is None else checked_array("groups", groups, "(n,)")
-    if len(codes) != n or (codes % 1).any() or (codes > 1e6).any():
-        raise InputError(f"groups must be {n} whole numbers, one per customer, counted from 0.")
-    return codes.astype(np.int64)

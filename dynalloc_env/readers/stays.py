@@ -94,6 +94,11 @@ def read(
     )
     stays = _usable(own, own.stays.overlapping(first, last), today, cancellations, "in the season")
     ended = earlier.stays.arrival + earlier.stays.nights <= min(first, today + 1)
+    if past_source and known_on is None and not ended.all():
+        past_source.notes.append(
+            f"{past_source.label}: {(~ended).sum():,} stays had not ended before the season, and "
+            "are left out of the history."
+        )
     past = _usable(earlier, ended, today, cancellations, "of the history")
     groups = sorted({*own.groups[stays.row], *earlier.groups[past.row]}, key=natural_key) or ["all"]
     suspicions.same_but_for_case(source, "groups", groups)

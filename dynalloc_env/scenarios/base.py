@@ -12,8 +12,9 @@ from dynalloc_env.arrays import Array, Floats, frozen
 from dynalloc_env.errors import InputError
 from dynalloc_env.model.arrivals import Arrivals, as_arrivals
 from dynalloc_env.model.calendar import Calendar
+from dynalloc_env.model.checks import checked_array
 from dynalloc_env.model.forecast import Forecast
-from dynalloc_env.model.instance import Instance, checked_array, entry_rows
+from dynalloc_env.model.instance import Instance, entry_rows
 from dynalloc_env.model.market import Market, in_observation_units, market_for, under_terms
 from dynalloc_env.model.terms import terms_for
 from dynalloc_env.parameters import check_count, check_positive, check_range

@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 
 from dynalloc_env.arrays import Array, Floats
 from dynalloc_env.errors import InputError
-from dynalloc_env.model.instance import checked_array
+from dynalloc_env.model.checks import checked_array
 from dynalloc_env.model.market import Market
 
 T = TypeVar("T")

@@ -1,6 +1,7 @@
 """When to look ahead in an episode, and whom to expect, by the forecast that suits the market."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,13 +14,14 @@ from dynalloc_env import Market
 from dynalloc_env.arrays import Floats
 from dynalloc_env.model.calendar import Calendar
 from dynalloc_env.model.instance import take
+from dynalloc_env.scenarios.replay import arrivals_from
 
 
 class Outlook:
     """Add each customer to `seen`, and call `renew` once the time has passed `due`."""
 
     def __init__(self, market: Market, solves: int) -> None:
-        self._market = market = market_of_shows(market)
+        self._market = market = _with_arrivals(market_of_shows(market))
         self._shares, self.seen, self.due = solving_shares(solves), SeenCustomers(market), -1.0
         self._forecast: Callable[..., Demand]
         if calendar := market.calendar:
@@ -39,6 +41,15 @@ class Outlook:
         backward = np.argsort(-customers.times, kind="stable")
         backward = backward[weights[backward] > 0]
         return Demand(take(customers, backward), weights[backward])
+
+
+def _with_arrivals(market: Market) -> Market:
+    """Where the market does not say when customers come, its history does."""
+    if market.group_arrivals or market.history is None:
+        return market
+    found = arrivals_from(market.history, market.group_names)
+    shares = found["group_shares"] / market.history.n_customers
+    return replace(market, group_arrivals=tuple(found["arrivals"].values()), group_shares=shares)
 
 
 def _nightly_cuts(calendar: Calendar, solves: int) -> Floats:

@@ -16,7 +16,8 @@ INPUTS, HIDDEN = EPISODE_SIGNALS + RESOURCE_SIGNALS + OFFER_SIGNALS, 8
 #: A row for each input and for a constant. Its columns feed the hidden units, and last the two
 #: outputs directly. Two more rows lead from the hidden units to the outputs.
 SHAPE = (INPUTS + 3, HIDDEN + 2)
-MOST_SHIFT = 0.4  # of the capacity left, or of a price
+MOST_SHIFT = 0.4  # of the capacity left
+_MOST_MARKUP = 0.1  # a markup costs far more than a shift, which fades where prices are flat
 WORTH, FLUID, DEMAND, PAST, TYPICAL, ROOM = range(6)  # a resource's facts as of the last solve
 
 
@@ -90,7 +91,7 @@ def choose(
             # The room for overbooking is no forecast, so the shift is of what can be sold firmly.
             shift = MOST_SHIFT * _squashed(scarcer) * max(left[i] - facts[i, ROOM] - amount, 0.0)
             charge = drop(times, firsts, steps, worth, time, i, left[i] - shift, amount)
-            charge *= 1 + MOST_SHIFT * _squashed(dearer)
+            charge *= 1 + _MOST_MARKUP * _squashed(dearer)
             profit, plain[i] = profit - charge, charge / amount
         if profit > best + (TIE if action else -TIE) * values[o]:
             action, best = o + 1, profit

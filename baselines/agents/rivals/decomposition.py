@@ -47,7 +47,7 @@ class Decomposition(Agent):
 
     def _needs_on(self, market: Market) -> tuple[str, ...]:
         # A season's earlier weeks can stand in for a history.
-        return () if market.calendar else ("arrivals", "history")
+        return () if market.calendar else ("history",)
 
     def reset(self, market: Market, seed: int | None = None) -> None:
         super().reset(market, seed)

@@ -158,7 +158,9 @@ def test_the_bayes_selector_serves_a_kind_if_the_lp_serves_half_of_it(seats, act
 def test_decomposition_prices_one_seat_as_worked_out_on_paper():
     # With Poisson(2) requests at 1 to come, the last seat is worth 1 − e^−2.
     history = line(np.ones(2000), 1)
-    scenario = Fixed(line([0.5], 1, times=[0.0]), history=history, history_horizons=1000)
+    scenario = Fixed(
+        line([0.5], 1, times=[0.0]), history=history, history_horizons=1000, arrivals=None
+    )
     agent = make_agent("decomposition")
     assert rollout(make(scenario), agent)[1] == [0]
     assert agent.prices == pytest.approx([1 - np.exp(-2)], abs=0.01)

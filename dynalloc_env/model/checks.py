@@ -1,0 +1,80 @@
+"""Check the arrays that a user gives, with messages that say which entry is wrong."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dynalloc_env.arrays import Array, Floats, Ints
+from dynalloc_env.errors import InputError
+
+
+def checked_array(name: str, data: Any, shape: str) -> Floats:
+    """Return a float copy of `data`, which must be finite, not negative, and shaped as `shape`."""
+    try:
+        array = np.array(data, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of numbers of shape {shape}.") from error
+    if array.ndim != len(shape.strip("(,)").split(",")):
+        raise InputError(f"{name} must have shape {shape}, not {array.shape}.")
+    wrong = ~((array >= 0) & (array < np.inf))
+    if wrong.any():
+        where = np.argwhere(wrong)[0]
+        raise InputError(
+            f"{name}{where.tolist()} is {array[tuple(where)]}. "
+            f"All {name} must be finite and not negative."
+        )
+    return array
+
+
+def check_times(times: Floats, n: int) -> None:
+    if len(times) != n:
+        raise InputError(f"times has {len(times)} customers and values has {n}. Make them agree.")
+    if n and times.max() > 1:
+        raise InputError(
+            f"times reach {times.max():g}, but they are shares of the horizon, in [0, 1]. "
+            "Divide them by the length of the horizon."
+        )
+    backward = np.flatnonzero(np.diff(times) < 0)
+    if len(backward):
+        raise InputError(
+            f"times[{backward[0] + 1}] is earlier than the time before it. "
+            "Sort the customers by time."
+        )
+
+
+def checked_cancellations(given: ArrayLike, times: Floats) -> Floats:
+    try:
+        when = np.array(given, np.float64).reshape(times.shape)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"cancellations must be {len(times)} times, one per customer.") from error
+    when[np.isnan(when)] = np.inf
+    for j in np.flatnonzero((when < times) | ((when > 1) & (when < np.inf)))[:1]:
+        raise InputError(
+            f"cancellations[{j}] is {when[j]:g}, but must lie between that customer's booking, "
+            f"{times[j]:g}, and 1. Write NaN for one who never cancels."
+        )
+    return when
+
+
+def usage_entries(usage: Any, n: int, q: int, m: int) -> tuple[Array, Array, Floats]:
+    if hasattr(usage, "tocoo"):
+        if usage.shape != (n * q, m):
+            raise InputError(f"Sparse usage must have shape {(n * q, m)}, not {usage.shape}.")
+        entries = usage.tocoo(copy=True)
+        entries.sum_duplicates()
+        return entries.row, entries.col, checked_array("usage", entries.data, "(entries,)")
+    dense = checked_array("usage", usage, "(n, q, m)")
+    if dense.shape != (n, q, m):
+        raise InputError(
+            f"usage must have shape {(n, q, m)} to match values and capacities, not {dense.shape}."
+        )
+    rows, resources = np.nonzero(dense.reshape(n * q, m))
+    return rows, resources, dense[dense != 0]
+
+
+def checked_groups(groups: ArrayLike | None, n: int) -> Ints:
+    codes = np.zeros(n) if groups is None else checked_array("groups", groups, "(n,)")
+    if len(codes) != n or (codes % 1).any() or (codes > 1e6).any():
+        raise InputError(f"groups must be {n} whole numbers, one per customer, counted from 0.")
+    return codes.astype(np.int64)
