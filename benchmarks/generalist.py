@@ -5,18 +5,26 @@ python -m benchmarks.generalist learning               # seeds, and families lef
 """
 
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+from loky import get_reusable_executor
 
 from baselines import compare
+from baselines.agents.generalist.agent import Generalist
 from baselines.agents.generalist.weights import SHIPPED, load_weights
+from baselines.evaluation.play import Episode, play
+from baselines.evolution.markets import FAMILIES
 from baselines.evolution.strategy import Search, first_weights
 from baselines.evolution.training import Plan, evolve, record_all
-from baselines.report.tables import with_interval
 from baselines.results.intervals import estimate
+from baselines.seeds import derived_seed
+from dynalloc_env import hindsight
+from dynalloc_env.scenarios.base import draw
 
 LEFT_OUT = ("auction", "two-class")
+STREAM = [*FAMILIES] * 12 + [*LEFT_OUT] * 12
 RIVALS = ["decomposition", "history", "ppo", "greedy", "mirror-descent", "lagrangian"]
 
 
@@ -46,19 +54,33 @@ def public(data: Path) -> None:
         )
 
 
-def learning(training: list, validation: list, generations: int) -> None:
+def _gains(weights: list, number: int) -> list[float]:
+    """Play a fresh market in the real env, as a replay favours the policy that was recorded."""
+    rng = np.random.default_rng(derived_seed("tuning", 2, number))
+    scenario = FAMILIES[STREAM[number]](rng)
+    episode, revenues = Episode(scenario, draw(scenario, rng)), []
+    for own in (0 * weights[0], *weights):
+        agent = Generalist()
+        agent.weights = own
+        revenues.append(play(agent, episode, 0).revenue)
+    return list(np.subtract(revenues[1:], revenues[0]) / hindsight(episode.instance).value)
+
+
+def learning(training: list, generations: int) -> None:
     """All runs share the recorded episodes, and differ in their first weights and their noise."""
-    unseen = np.array([replay.family in LEFT_OUT for replay in validation])
-    runs = [(f"seed {seed}", seed, training) for seed in range(3)]
-    runs.append((f"without {LEFT_OUT}", 0, [r for r in training if r.family not in LEFT_OUT]))
-    for name, seed, replays in runs:
+    runs = {"seed 1": (1, training), "seed 2": (2, training)}
+    runs["left out"] = (0, [replay for replay in training if replay.family not in LEFT_OUT])
+    weights = {"seed 0, shipped": Generalist().weights}
+    for name, (seed, replays) in runs.items():
         search = Search(first_weights(seed), first_weights(seed))
         evolve(search, replays, Plan(seed=seed, generations=generations, jobs=2), generations)
-        gains = np.array(
-            [r.ratio(search.weights) - r.ratio(0 * search.weights) for r in validation]
-        )
-        cells = (with_interval(estimate(part), "+") for part in (gains, gains[unseen]))
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+        weights[name] = search.weights
+    each = partial(_gains, list(weights.values()))
+    gains = np.array(list(get_reusable_executor(2).map(each, range(len(STREAM)))))
+    unseen = np.isin(STREAM, LEFT_OUT)
+    for name, own in zip(weights, gains.T, strict=True):
+        found = [estimate(part) for part in (own[~unseen], own[unseen])]
+        print(f"| {name} |", *(f"{e.mean:+.4f} ± {e.half_width:.4f} |" for e in found))
 
 
 if __name__ == "__main__":
@@ -68,10 +90,8 @@ if __name__ == "__main__":
             public(Path(folder))
     elif sys.argv[1:] == ["learning"]:
         shipped = load_weights(SHIPPED)[1]
-        counts = {"training": shipped["episodes"], "validation": shipped["episodes"] // 5}
-        pools = (
-            record_all(None, purpose, count, Plan(jobs=2)) for purpose, count in counts.items()
+        learning(
+            record_all(None, "training", shipped["episodes"], Plan(jobs=2)), shipped["generations"]
         )
-        learning(*pools, shipped["generations"])
     else:
         sys.exit(__doc__)

@@ -2,6 +2,7 @@
 
 Solving takes nearly all of an episode's time. A replay keeps the tables and forecasts of the
 uncorrected agent, which hardly depend on small changes of policy, and is far faster.
+It slightly favours that agent, whose own states the tables were solved for.
 """
 
 from typing import Any, NamedTuple
