@@ -7,8 +7,8 @@ if TYPE_CHECKING:
     from baselines.agents.base import Agent, NotApplicable
     from baselines.agents.models.model_agent import ModelAgent
     from baselines.agents.paper.theorems import theorem_conditions
-    from baselines.evaluation.agent_factory import make_agent
     from baselines.evaluation.compare import compare
+    from baselines.evaluation.entering.agent_factory import make_agent
     from baselines.evaluation.quoting import prices
     from baselines.report.page import write_report
     from baselines.report.plots import plot_episode, plot_leaderboard, plot_parameter, plot_spread
@@ -24,7 +24,7 @@ _HOMES = {
     "agents.base": "Agent NotApplicable",
     "agents.models.model_agent": "ModelAgent",
     "agents.paper.theorems": "theorem_conditions",
-    "evaluation.agent_factory": "make_agent",
+    "evaluation.entering.agent_factory": "make_agent",
     "evaluation.compare": "compare",
     "evaluation.quoting": "prices",
     "report.page": "write_report",

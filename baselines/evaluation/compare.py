@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from baselines.evaluation.decisions import write_decisions
-from baselines.evaluation.entrants import enter
+from baselines.evaluation.entering.entrants import enter
 from baselines.evaluation.matchup import match
 from baselines.evaluation.schedule import Progress, record_run, run_in_memory, run_into
 from baselines.evaluation.workers import open_workers

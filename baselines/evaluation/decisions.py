@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.evaluation.entrants import explained
+from baselines.evaluation.entering.entrants import explained
 from baselines.evaluation.matchup import Matchup
 from baselines.evaluation.play import Outcome
 from baselines.files import replacing

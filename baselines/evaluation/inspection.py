@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from baselines.evaluation.description import against_history
-from baselines.evaluation.entrants import enter
+from baselines.evaluation.entering.entrants import enter
 from baselines.evaluation.matchup import Matchup, settings_of
 from baselines.results.intervals import estimate
 from dynalloc_env import hindsight

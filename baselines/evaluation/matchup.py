@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from baselines.agents.rivals.decomposition import Decomposition
-from baselines.evaluation.entrants import Entrant, explained
+from baselines.evaluation.entering.entrants import Entrant, explained
 from baselines.evaluation.play import Episode, Outcome, play, warm_up
 from baselines.evaluation.traces import trace_of
 from baselines.results.rows import SETTLEMENT, Failure, Harvest, Row

@@ -7,7 +7,7 @@ import numpy as np
 
 from baselines.agents.rivals import optimal
 from baselines.agents.rivals.lagrangian import Lagrangian, relaxed
-from baselines.evaluation.entrants import Entrant
+from baselines.evaluation.entering.entrants import Entrant
 from baselines.evaluation.matchup import Matchup
 from baselines.seeds import derived_seed
 from dynalloc_env import Scenario, solve_lp

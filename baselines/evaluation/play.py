@@ -10,7 +10,7 @@ import numpy as np
 from baselines.agents.models.model_agent import ModelAgent
 from baselines.agents.pricing.rule import run_stretch
 from baselines.agents.pricing.stages import PricingAgent
-from baselines.evaluation.agent_factory import make_agent
+from baselines.evaluation.entering.agent_factory import make_agent
 from dynalloc_env import InputError, Instance, Scenario, make_scenario
 from dynalloc_env.arrays import Array, Floats, Ints, quotient
 from dynalloc_env.envs.observation import as_observed, capacity_shares

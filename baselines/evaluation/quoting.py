@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from baselines.evaluation.agent_factory import as_agent
+from baselines.evaluation.entering.agent_factory import as_agent
 from baselines.seeds import derived_seed
 from dynalloc_env import InputError, Instance, Scenario, make_scenario
 from dynalloc_env.envs.single import DynAllocEnv

@@ -14,7 +14,7 @@ from concurrent.futures import Future
 from contextlib import closing, contextmanager, suppress
 from typing import Any
 
-from baselines.evaluation.entrants import Entrant, pickled
+from baselines.evaluation.entering.entrants import Entrant, pickled
 from baselines.extras import require
 from dynalloc_env import InputError
 from dynalloc_env.errors import warn

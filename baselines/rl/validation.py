@@ -6,7 +6,7 @@ import numpy as np
 
 from baselines.agents.base import Agent, NotApplicable
 from baselines.agents.learned.policy import TrainedPolicy
-from baselines.evaluation.agent_factory import make_agent
+from baselines.evaluation.entering.agent_factory import make_agent
 from baselines.evaluation.play import Episode, play
 from baselines.seeds import derived_seed
 from dynalloc_env import Scenario, hindsight

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from baselines.agents.registry import AGENTS
-from baselines.evaluation.entrants import Entrant, enter
+from baselines.evaluation.entering.entrants import Entrant, enter
 from baselines.evaluation.matchup import Matchup, match
 from baselines.extras import require
 from baselines.rl.settings import Settings, check_trainable

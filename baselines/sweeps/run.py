@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from baselines.agents.learned.saved import METADATA, load_policy, save_policy
-from baselines.evaluation.entrants import Entrant
+from baselines.evaluation.entering.entrants import Entrant
 from baselines.evaluation.schedule import Progress, count_remaining, record_run, run_into
 from baselines.evaluation.workers import Workers, open_workers
 from baselines.files import sole_use_of

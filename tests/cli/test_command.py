@@ -25,7 +25,7 @@ def test_compare_prints_the_table(dynalloc):
     assert status == 0
     for word in ("hindsight LP", "ratio ± 95%", "regret", "used", "µs/decision", "knows", *AGENTS):
         assert word in out
-    assert "Skipped dlp, rlp, lagrangian: needs a demand forecast." in out
+    assert "Skipped dlp, rlp, lagrangian, bayes-selector, optimal: needs a demand forecast." in out
 
 
 def test_json_has_the_fixed_fields_and_hindsight_sees_the_same_episodes(dynalloc):

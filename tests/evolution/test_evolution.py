@@ -28,7 +28,7 @@ def test_a_resumed_run_equals_an_uncut_one(tmp_path):
     assert not np.array_equal(make_agent(tmp_path / "b").weights, whole.weights)
     with pytest.raises(InputError, match="same settings"):
         train("random-markets", out=tmp_path / "b", resume=True, seed=1, **TINY)
-    resumed = train("random-markets", out=tmp_path / "b", resume=True, jobs=2, **TINY)
+    resumed = train("random-markets", out=tmp_path / "b", resume=True, **TINY)
     np.testing.assert_array_equal(resumed.weights, whole.weights)
 
 

@@ -16,8 +16,8 @@ from baselines.agents.base import Agent, FunctionAgent, NotApplicable, check_nee
 from baselines.agents.learned.policy import TrainedPolicy
 from baselines.agents.models.model_agent import ModelAgent
 from baselines.agents.registry import AGENTS
-from baselines.evaluation.agent_factory import as_agent, is_path, named, users_code
-from baselines.evaluation.fingerprints import fingerprint, is_users
+from baselines.evaluation.entering.agent_factory import as_agent, is_path, named, users_code
+from baselines.evaluation.entering.fingerprints import fingerprint, is_users
 from baselines.results.rows import agent_entry, row_key
 from dynalloc_env import InputError, Market
 from dynalloc_env.text import printable

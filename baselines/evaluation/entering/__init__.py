@@ -1,0 +1,1 @@
+"""How what a user passes becomes an agent, and enters a comparison."""
