@@ -17,7 +17,7 @@ _load = cache(load_policy)
 
 
 class ShippedPolicy(Agent):
-    """PPO with a bid-price network, trained on each built-in scenario at its defaults."""
+    """PPO with a bid-price network, trained on each scenario of the standard suite."""
 
     needs = ("training",)
 
@@ -36,7 +36,7 @@ class ShippedPolicy(Agent):
     def _policy_for(self, market: Market) -> TrainedPolicy:
         remedy = "train one with `dynalloc train`"
         if market.name not in BUILT_IN or not (FOLDER / market.name).is_dir():
-            raise NotApplicable(f"policies ship for the built-in scenarios only; {remedy}")
+            raise NotApplicable(f"policies ship for the standard suite only; {remedy}")
         shared = _load(FOLDER / market.name)
         try:
             shared.check(market)
