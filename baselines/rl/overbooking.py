@@ -7,7 +7,7 @@ from gymnasium import spaces
 from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from baselines.agents.learned.policy import as_if_firm
+from baselines.agents.learned.as_if_firm import as_if_firm
 from dynalloc_env.envs.observation import TERMS_KEYS
 from dynalloc_env.wrappers.access import MaskedVectorWrapper, parts_of
 

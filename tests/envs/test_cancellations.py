@@ -15,6 +15,7 @@ from scipy import stats
 from scipy.optimize import linprog
 
 from baselines import compare, load_results, make_agent, prices, train, write_report
+from baselines.agents.learned.as_if_firm import denial_costs
 from dynalloc_env import InputError, Instance, hindsight, make_scenario, wrappers
 from dynalloc_env.model.instance import replaced
 
@@ -217,6 +218,18 @@ def test_bad_terms_are_named(old, new, settings, message):
     Path("stays.csv").write_text(STAYS.replace(old, new))
     with pytest.raises(InputError, match=message):
         make_scenario("stays.csv", **NIGHT | settings)
+
+
+@pytest.mark.parametrize("overbooking", [0, 1])
+def test_the_denial_cost_that_a_policy_sees_follows_the_binomial(overbooking):
+    terms = {"no_shows": 0.2, "overbooking": overbooking, "penalty": 400}
+    market = make_scenario("airline", spokes=2, customers=600, **terms).market
+    seats = market.capacities
+    for load in (0.8, 0.95, 1.0, 1.05, 1.2):
+        held = np.round(load * seats / 0.8)
+        costs = denial_costs(market, {"shows": 0.8 * held / seats / (1 + overbooking)})
+        denied = stats.binom.sf(seats - 1, held, 0.8) * overbooking
+        np.testing.assert_allclose(costs / market.penalties, denied, atol=0.03)
 
 
 def test_training_learns_to_overbook_within_reason():

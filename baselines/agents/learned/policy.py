@@ -7,11 +7,11 @@ import numpy as np
 
 from baselines.agents.base import Agent, NotApplicable, firm_mask
 from baselines.agents.learned import architecture
+from baselines.agents.learned.as_if_firm import as_if_firm, denial_costs
 from baselines.agents.learned.one_customer import flattened, prices_now
 from baselines.agents.pricing.rule import best_action
 from dynalloc_env import Market
 from dynalloc_env.arrays import Array, Observation
-from dynalloc_env.envs.observation import TERMS_KEYS
 from dynalloc_env.wrappers import DemandProfile
 
 _CAPACITY_TOLERANCE = 0.25
@@ -28,23 +28,6 @@ def describe_market(market: Market) -> dict[str, Any]:
         "value_scale": market.value_scale,
         "usage_scale": market.usage_scale.tolist(),
     } | ({"terms": vars(market.terms)} if market.terms else {})
-
-
-def as_if_firm(market: Market, seen: Observation) -> Observation:
-    """Show cancellations to the same networks: capacity less expected shows, and value a show.
-
-    The capacity gets a margin of two standard deviations, to tell overbooked from full.
-    """
-    assert market.terms is not None
-    margin = np.minimum(2 / np.sqrt(market.capacities + 1), market.terms.overbooking)
-    shows, chance = (
-        seen["shows"] * (1 + market.terms.overbooking),
-        np.maximum(seen["show_chance"], 0.01),
-    )
-    plain = {key: part for key, part in seen.items() if key not in TERMS_KEYS}
-    plain["capacity"] = np.maximum(1 - shows / (1 + margin), 0).astype(np.float32)
-    plain["value"] = seen["value"] * ((1 - market.terms.refund * (1 - chance)) / chance)
-    return plain
 
 
 class TrainedPolicy(Agent):
@@ -100,9 +83,11 @@ class TrainedPolicy(Agent):
         if self._network is None:
             rows = {key: part[None] for key, part in observation.items()}
             return int(self.act_on_batch(rows, np.array([seen]))[0])
-        observation = self._as_trained(observation)
+        true, observation = observation, self._as_trained(observation)
         state = (observation["time"].item(), seen, observation["capacity"], self._capacities)
         self.prices = prices = prices_now(*state, *self._network) * self._price_factor
+        if self.market.terms and "terms" in self._trained:
+            self.prices = prices + denial_costs(self.market, true)
         values = observation["value"].astype(np.float64)
         return best_action(values, observation["usage"], observation["action_mask"], prices)
 
