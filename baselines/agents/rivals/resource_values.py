@@ -109,24 +109,27 @@ def _backward(
                 part = np.sqrt((paid + free / (stop - first)) / (cost[o] + free))
                 credit = paid + part * (surplus[o] - avoiding)
                 if credit > 0:
-                    own = now[firsts[i] : firsts[i + 1]]
-                    _add_request(own, scratch, weights[j], credit, amounts[k] / steps[i])
+                    size = amounts[k] / steps[i]
+                    _add_request(now, firsts[i], firsts[i + 1], scratch, weights[j], credit, size)
     for earlier in range(1, moment + 1):
         worth[earlier] = now
 
 
 @inlined
-def _add_request(worth: Array, gain: Array, weight: float, credit: float, size: float) -> None:
+def _add_request(
+    worth: Array, first: int, stop: int, gain: Array, weight: float, credit: float, size: float
+) -> None:
     """One step of Bellman's recursion. The size is rounded, keeping the use and value expected."""
     span = max(1, int(size + 0.5))
     rate, value = weight * size / span, np.float32(credit * span / size)
     copies = int(rate / _LIGHT) + 1
-    chance, upper = np.float32(rate / copies), worth[span:]
+    chance, levels = np.float32(rate / copies), np.uint64(max(stop - first - span, 0))
+    lower, upper = np.uint64(first), np.uint64(first + span)  # unsigned, so the loops vectorise
     for _ in range(copies):
-        for x in range(len(upper)):
-            gain[x] = max(value - (upper[x] - worth[x]), np.float32(0))
-        for x in range(len(upper)):
-            upper[x] += chance * gain[x]
+        for x in range(levels):
+            gain[x] = max(value - (worth[upper + x] - worth[lower + x]), np.float32(0))
+        for x in range(levels):
+            worth[upper + x] += chance * gain[x]
 
 
 @inlined
