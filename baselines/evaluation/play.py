@@ -89,8 +89,8 @@ def step_by_step(agent: Any, episode: Episode) -> Outcome:
         started = time.perf_counter()
         action = agent.act(observation)
         seconds += time.perf_counter() - started
-        if j % spacing == 0 and getattr(agent, "prices", None) is not None:
-            prices.append((j, _as_prices(agent.prices)))
+        if j % spacing == 0 and (held := getattr(agent, "prices", None)) is not None:
+            prices.append((j, _as_prices(held)))
         observation, _, _, _, info = env.step(action)
         if info["infeasible"]:
             infeasible += 1

@@ -82,6 +82,15 @@ def _recorded_hotel(rng: Rng) -> Scenario:
     return made
 
 
+def _log(rng: Rng) -> Scenario:
+    """A user's log: one earlier horizon is all that is known, of arrivals too, and no dates."""
+    source = FAMILIES[rng.choice(["hotel", "hotel", "airline", "auction", "adwords", "packing"])](
+        rng
+    )
+    now, before = source.sample(rng), source.sample(rng)
+    return Replay([Recording(now)], history=before, group_names=source.market.group_names)
+
+
 def _network(rng: Rng) -> Scenario:
     """Products that use a few of many resources, in classes whose demand peaks at other times."""
     settings, m, classes = (
@@ -127,6 +136,7 @@ FAMILIES: dict[str, Callable[[Rng], Scenario]] = {
     "routing": _generated("routing", (1.2, 6), rows=(2, 5), columns=(2, 4)),
     "auction": _generated("auction", (1.2, 14), goods=(4, 15)),
     "network": _network,
+    "log": _log,
     "hotel": _hotel,
     "recorded hotel": _recorded_hotel,
     "cancelling hotel": lambda rng: _hotel(rng, **_terms(rng, (100, 500))),

@@ -11,7 +11,7 @@ import numpy as np
 
 from baselines.agents.demand.from_seen import Demand
 from baselines.agents.generalist.agent import Generalist
-from baselines.agents.generalist.network import SHAPE, choose
+from baselines.agents.generalist.network import OUTPUTS, choose, correct
 from baselines.evaluation.play import Episode, play
 from dynalloc_env import Scenario, hindsight
 from dynalloc_env.arrays import Array, Floats, Ints, Observation, starts_of
@@ -33,6 +33,8 @@ class Replay(NamedTuple):
 
 
 class _Recorder(Generalist):
+    prices = None  # nobody looks at them
+
     def __init__(self) -> None:
         super().__init__(network=False)
         self.solves_made: list[tuple[Any, ...]] = []
@@ -41,11 +43,11 @@ class _Recorder(Generalist):
     def _solve(self, demand: Demand) -> None:
         super()._solve(demand)
         assert self._tables is not None
-        self.solves_made.append((self._facts, *self._tables))
+        self.solves_made.append((*self._inputs, *self._tables))
 
     def _choose(self, observation: Observation, values: Array, usage: Array) -> int:
         action = super()._choose(observation, values, usage)
-        self.customers.append((self._now, values, len(self.solves_made) - 1))
+        self.customers.append((values, len(self.solves_made) - 1))
         return action
 
 
@@ -56,10 +58,10 @@ def record(family: str, scenario: Scenario, rng: np.random.Generator) -> Replay 
         return None
     revenue, best = play(agent, Episode(scenario, instance), 0).revenue, hindsight(instance).value
     seen = in_observation_units(instance, market.value_scale, market.usage_scale)
-    signals, expected, stages = map(np.array, zip(*agent.customers, strict=True))
-    facts, times, firsts, steps, worths = zip(*agent.solves_made, strict=True)
+    expected, stages = map(np.array, zip(*agent.customers, strict=True))
+    *by_stage, worths = zip(*agent.solves_made, strict=True)
     chances, events, limits, refund = (
-        np.ones(len(signals)),
+        np.ones(len(stages)),
         np.zeros((0, 4)),
         market.capacities,
         0.0,
@@ -85,12 +87,11 @@ def record(family: str, scenario: Scenario, rng: np.random.Generator) -> Replay 
         seen.amounts,
         shown,
         chances,
-        signals,
         stages,
     )
     offsets = starts_of(np.array([worth.size for worth in worths]))
     tables = (
-        *map(np.array, (facts, times, firsts, steps)),
+        *map(np.array, by_stage),
         offsets,
         np.concatenate(worths, axis=None),
     )
@@ -114,9 +115,9 @@ def _play(
     amounts: Floats,
     shown: Array,
     chances: Floats,
-    signals: Floats,
     stages: Ints,
-    facts: Floats,
+    of_market: Floats,
+    of_resources: Array,
     times: Floats,
     firsts: Ints,
     steps: Floats,
@@ -132,7 +133,8 @@ def _play(
     (n, q), m = earned.shape, len(capacities)
     held, left, revenue = np.zeros(m), capacities + room, 0.0
     taken, chance = np.full(n, -1), chances.copy()
-    work, fits, event = np.zeros((3, m + SHAPE[1])), np.zeros(q, np.int8), 0
+    corrections, prices, fits = np.zeros((m, OUTPUTS)), np.zeros(m), np.zeros(q, np.int8)
+    event = 0
     for j in range(n + 1):
         while event < len(events) and (j == n or events[event, 0] < arrivals[j]):
             kind, who, new = events[event, 1], int(events[event, 2]), events[event, 3]
@@ -151,10 +153,13 @@ def _play(
             for k in range(starts[j * q + o], starts[j * q + o + 1]):
                 fits[o] &= held[resources[k]] + amounts[k] <= limits[resources[k]] * (1 + 1e-10)
         s = stages[j]
-        worth = worths[offsets[s] : offsets[s + 1]].reshape((times.shape[1], -1))
+        if j == 0 or s != stages[j - 1]:
+            correct(weights, of_market[s], of_resources[s], corrections)
+            worth = worths[offsets[s] : offsets[s + 1]].reshape((times.shape[1], -1))
+            tables = (times[s], firsts[s], steps[s], worth)
         action = choose(
-            weights, signals[j], facts[s], expected[j], starts[j * q : j * q + q + 1], resources,
-            shown, fits, left, arrivals[j], times[s], firsts[s], steps[s], worth, work,
+            corrections, expected[j], starts[j * q : j * q + q + 1], resources, shown, fits,
+            chances[j], left, room, arrivals[j], *tables, prices,
         )  # fmt: skip
         if action:
             taken[j] = j * q + action - 1

@@ -12,8 +12,8 @@ from baselines.seeds import derived_seed
 from dynalloc_env.arrays import Floats
 
 _PAIRS = 512  # of mirrored tries in a generation, each pair on an episode of its own
-_NOISE = 0.1
-_DECAY = 0.15  # of the weights, times the step: what the episodes do not call for fades
+_NOISE = 0.05
+_DECAY = 1.0  # of the weights, times the step: what the episodes do not call for fades
 _LARGEST_GAIN = 0.05  # of the ratio; more is a tiny market's luck, and would drown the rest
 
 

@@ -24,14 +24,14 @@ from dynalloc_env.parameters import check_count
 
 CHECKPOINT, _FORMAT, _VERSION = "search.json", "dynalloc-search", 1
 RANDOM_MARKETS = "random-markets"  # in place of a scenario
-_STEP, _VALIDATIONS, _CHUNK = 0.025, 10, 12
+_STEP, _VALIDATIONS, _MOST_VALIDATED, _CHUNK = 0.01, 10, 260, 12
 Progress = Callable[[int, int, float], None]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
     seed: int = 0
-    episodes: int = 200  # recorded for training, and a fifth as many for validation
+    episodes: int = 200  # recorded for training, and up to a fifth as many for validation
     generations: int = 100
     jobs: int = 1
 
@@ -85,7 +85,9 @@ def train_generalist(
     if resume and (folder / CHECKPOINT).exists():
         curve = _restore(search, identity, folder / CHECKPOINT)
     training = record_all(scenario, "training", plan.episodes, plan)
-    validation = record_all(scenario, "validation", -(-plan.episodes // 5), plan)
+    validation = record_all(
+        scenario, "validation", min(-(-plan.episodes // 5), _MOST_VALIDATED), plan
+    )
     if not (training and validation):
         raise InputError(f"{identity['scenario']} has no customers, so nothing to learn.")
     while not curve or search.generation < plan.generations:

@@ -56,8 +56,8 @@ class Arrivals:
 def _first_reach(points: ArrayLike, xs: Floats, ys: Floats) -> Floats:
     """Interpolate, taking the first of the knots that share an x. np.interp takes the last."""
     at = np.asarray(points, dtype=np.float64)
-    upper = np.clip(np.searchsorted(xs, at), 1, len(xs) - 1)
-    short = np.clip(quotient(xs[upper] - at, xs[upper] - xs[upper - 1], 1.0), 0, 1)
+    upper = xs[1:-1].searchsorted(at) + 1
+    short = quotient(xs[upper] - at, xs[upper] - xs[upper - 1], 1.0).clip(0, 1)
     return np.asarray(ys[upper] - short * (ys[upper] - ys[upper - 1]))
 
 

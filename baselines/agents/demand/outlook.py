@@ -21,7 +21,7 @@ class Outlook:
     """Add each customer to `seen`, and call `renew` once the time has passed `due`."""
 
     def __init__(self, market: Market, solves: int) -> None:
-        self._market = market = _with_arrivals(market_of_shows(market))
+        self.market = market = _with_arrivals(market_of_shows(market))
         self._shares, self.seen, self.due = solving_shares(solves), SeenCustomers(market), -1.0
         self._forecast: Callable[..., Demand]
         if calendar := market.calendar:
@@ -35,9 +35,9 @@ class Outlook:
         """Return those still to come, the last first."""
         stage = int(self._cuts.searchsorted(time))
         self.due = self._cuts[stage] if stage < len(self._cuts) else 1.0
-        arrived = arrived_by(self._market, time, self._shares[max(stage - 1, 0)] / 10)
+        arrived = arrived_by(self.market, time, self._shares[max(stage - 1, 0)] / 10)
         demand = self._forecast(self.seen.instance(), time, arrived)
-        customers, weights = demand if self._market.calendar else ahead(demand, self._market, time)
+        customers, weights = demand if self.market.calendar else ahead(demand, self.market, time)
         backward = np.argsort(-customers.times, kind="stable")
         backward = backward[weights[backward] > 0]
         return Demand(take(customers, backward), weights[backward])

@@ -10,12 +10,13 @@ from baselines.agents.generalist import network
 from baselines.agents.generalist.signals import Signals
 from baselines.agents.generalist.weights import SHIPPED, load_weights
 from baselines.agents.rivals.decomposition import Decomposition
+from baselines.agents.rivals.resource_values import unit_prices
 from dynalloc_env import Market
-from dynalloc_env.arrays import Array, Floats, Observation, quotient
-from dynalloc_env.model.instance import entry_rows
+from dynalloc_env.arrays import Array, Floats, Observation
 from dynalloc_env.model.market import while_open
 
 _shipped = cache(load_weights)
+_NEARBY = 0.2  # of the capacity left: prices this far to either side show how steep they are
 
 
 class Generalist(Decomposition):
@@ -43,69 +44,44 @@ class Generalist(Decomposition):
         """For a typical sale of each resource alone."""
         if self._tables is None:
             return None
-        m = self.market.n_resources
-        offers = (
-            np.zeros(m, np.float32),
-            np.arange(m + 1),
-            np.arange(m),
-            self._typical.astype(np.float32),
-        )
-        self._run(*offers, np.ones(m, np.int8), np.maximum(self._left, self._typical))
-        return while_open(self.market, self._work[2, :m], self._time)
+        m, amounts = self.market.n_resources, self._typical.astype(np.float32)
+        offers = (np.zeros(m, np.float32), np.arange(m + 1), np.arange(m), amounts)
+        left = np.maximum(self._left, self._typical)
+        self._run(offers, np.ones(m, np.int8), self._overflow.chance, left)
+        return while_open(self.market, self._prices_met, self._time)
 
     def reset(self, market: Market, seed: int | None = None) -> None:
         super().reset(market, seed)
-        m = market.n_resources
-        self._signals, self._asked = Signals(market), np.zeros(m)
-        self._work, self._edges = (
-            np.zeros((3, m + network.SHAPE[1])),
-            np.arange(market.n_options + 1) * m,
-        )
-        self._in_use = self.weights * self.network
+        m, self._in_use = market.n_resources, self.weights * self.network
+        self._signals = Signals(self._outlook.market, self._overflow.chance)
+        self._corrections, self._prices_met = np.zeros((m, network.OUTPUTS)), np.zeros(m)
+        self._edges = np.arange(market.n_options + 1) * m
 
     def _solve(self, demand: Demand) -> None:
         super()._solve(demand)
-        (customers, weights), m = demand, self.market.n_resources
-        rows, used = entry_rows(customers), customers.resources
-        owners = rows // customers.n_options
-        each = quotient(weights, (customers.values > 0).sum(axis=1))[owners] * customers.amounts
-        per_unit = quotient(
-            customers.values.ravel(), np.bincount(rows, customers.amounts, customers.values.size)
+        assert self._tables is not None and self._fluid is not None
+        firm = np.maximum(self._left - np.maximum(self._overflow.room, 0), 0)
+        prices = [
+            unit_prices(self._left + change * firm, self._typical, self._time, *self._tables)
+            for change in (0, -_NEARBY, _NEARBY)
+        ]
+        prices.append(np.minimum(self._fluid, self._overflow.dearest))
+        self._inputs = (
+            self._signals.look_back(self._outlook.seen.instance(), self._time),
+            self._signals.look_ahead(demand, firm / self._typical, self._typical, np.array(prices)),
         )
-        to_come = np.bincount(used, each, m)
-        # With no demand to come a resource has no price, and then its worth does not matter.
-        worth = np.maximum(quotient(np.bincount(used, each * per_unit[rows], m), to_come), 1e-12)
-        fluid = np.minimum(np.asarray(self._fluid), self._overflow.dearest)
-        past = quotient(self._asked, self._asked + to_come, 1.0)
-        room = np.maximum(self._overflow.room, 0)
-        self._facts = np.column_stack(
-            [worth, fluid, to_come / self._typical, past, self._typical, room]
-        )
+        network.correct(self._in_use, *self._inputs, self._corrections)
 
     def _choose(self, observation: Observation, values: Array, usage: Array) -> int:
         chance = observation["show_chance"].item() if self.market.terms else 1.0
-        group, best = int(observation["group"].argmax()), float(observation["value"].max())
-        self._now = self._signals.after(self._time, group, best, chance)
         cells = self._outlook.seen.last_cells
-        resources, amounts = cells % len(self._left), usage[cells]
-        np.add.at(self._asked, resources, amounts / np.float64(np.count_nonzero(values) or 1))
-        starts = cells.searchsorted(self._edges)
-        return self._run(
-            values, starts, resources, amounts, observation["action_mask"][1:], self._left
-        )
+        offers = (values, cells.searchsorted(self._edges), cells % len(self._left), usage[cells])
+        return self._run(offers, observation["action_mask"][1:], chance, self._left)
 
-    def _run(
-        self,
-        values: Array,
-        starts: Array,
-        resources: Array,
-        amounts: Array,
-        fits: Array,
-        left: Floats,
-    ) -> int:
+    def _run(self, offers: tuple[Array, ...], fits: Array, chance: float, left: Floats) -> int:
         assert self._tables is not None
-        times, firsts, steps, worth = self._tables
+        (values, starts, resources, amounts), room = offers, self._overflow.room
         return network.choose(
-            self._in_use, self._now, self._facts, values, starts, resources, amounts, fits, left,
-            self._time, times, firsts, steps, worth, self._work,
+            self._corrections, values, starts, resources, amounts, fits, chance, left, room,
+            self._time, *self._tables, self._prices_met,
         )  # fmt: skip

@@ -1,8 +1,8 @@
 """The network that all resources share, and the choice that it leads to.
 
-For each resource of an option it gives two corrections: to the price, and to the capacity at which
-the price is read, which is as if it trusted the forecast more or less. No input has a unit, and
-none tells one resource from another by name or place.
+At each solve it corrects each resource: its price, and the capacity at which the price is read,
+which is as if it trusted the forecast more or less. No input has a unit, and none tells one
+resource from another by name or place.
 """
 
 import numpy as np
@@ -11,14 +11,15 @@ from baselines.agents.rivals.resource_values import TIE, drop
 from dynalloc_env.arrays import Array, Floats, Ints
 from dynalloc_env.compiled import compiled, inlined
 
-EPISODE_SIGNALS, RESOURCE_SIGNALS, OFFER_SIGNALS = 8, 3, 5
-INPUTS, HIDDEN = EPISODE_SIGNALS + RESOURCE_SIGNALS + OFFER_SIGNALS, 8
-#: A row for each input and for a constant. Its columns feed the hidden units, and last the two
-#: outputs directly. Two more rows lead from the hidden units to the outputs.
-SHAPE = (INPUTS + 3, HIDDEN + 2)
+MARKET_SIGNALS, RESOURCE_SIGNALS, HIDDEN = 13, 8, 8
+INPUTS = MARKET_SIGNALS + RESOURCE_SIGNALS
+#: The outputs. The last two are further markups: within a bundle, and for one who may cancel.
+SHIFT, MARKUP, BUNDLED, DOUBTFUL = range(OUTPUTS := 4)
+#: A row for each input and for a constant. Its columns feed the hidden units, and then the outputs
+#: directly. The last rows lead from the hidden units to the outputs.
+SHAPE = (INPUTS + 1 + OUTPUTS, HIDDEN + OUTPUTS)
 MOST_SHIFT = 0.4  # of the capacity left
 _MOST_MARKUP = 0.1  # a markup costs far more than a shift, which fades where prices are flat
-WORTH, FLUID, DEMAND, PAST, TYPICAL, ROOM = range(6)  # a resource's facts as of the last solve
 
 
 @inlined
@@ -27,72 +28,58 @@ def _squashed(x: float) -> float:
 
 
 @compiled
+def correct(weights: Floats, of_market: Floats, of_resources: Array, corrections: Floats) -> None:
+    """Fill the (m, OUTPUTS) corrections, each between −1 and 1."""
+    shared, sums = weights[INPUTS].copy(), np.empty(HIDDEN + OUTPUTS)
+    for s in range(MARKET_SIGNALS):
+        for h in range(HIDDEN + OUTPUTS):
+            shared[h] += of_market[s] * weights[s, h]
+    for i in range(len(corrections)):
+        for h in range(HIDDEN + OUTPUTS):
+            total = shared[h]
+            for s in range(RESOURCE_SIGNALS):
+                total += of_resources[i, s] * weights[MARKET_SIGNALS + s, h]
+            sums[h] = _squashed(total) if h < HIDDEN else total
+        for out in range(OUTPUTS):
+            total = sums[HIDDEN + out]
+            for h in range(HIDDEN):
+                total += sums[h] * weights[INPUTS + 1 + out, h]
+            corrections[i, out] = _squashed(total)
+
+
+@compiled
 def choose(
-    weights: Floats,
-    signals: Floats,
-    facts: Floats,
+    corrections: Floats,
     values: Array,
     starts: Ints,
     resources: Array,
     amounts: Array,
     fits: Array,
+    chance: float,
     left: Floats,
+    room: Floats,
     time: float,
     times: Floats,
     firsts: Ints,
     steps: Floats,
     worth: Array,
-    work: Floats,
+    prices: Floats,
 ) -> int:
-    """Return the action. Option o has the entries from `starts[o]` to `starts[o + 1]`.
-
-    work: (3, m + SHAPE[1]) scratch. Its last row gets each resource's corrected price.
-    """
-    shared, sums, plain = work[0], work[1], work[2]
-    for h in range(HIDDEN + 2):
-        shared[h] = weights[INPUTS, h]
-    for s in range(EPISODE_SIGNALS):
-        for h in range(HIDDEN + 2):
-            shared[h] += signals[s] * weights[s, h]
+    """Return the action, and note the `prices` met. Option o's entries begin at `starts[o]`."""
     action, best = 0, 0.0
     for o in range(len(values)):
         if not fits[o]:
             continue
-        cost, count = 0.0, starts[o + 1] - starts[o]
-        for k in range(starts[o], starts[o + 1]):
-            i = resources[k]
-            plain[i] = drop(times, firsts, steps, worth, time, i, left[i], amounts[k])
-            cost += plain[i]
-        profit = np.float64(values[o])
+        profit, bundled = np.float64(values[o]), 1 - 1 / max(starts[o + 1] - starts[o], 1)
         for k in range(starts[o], starts[o + 1]):
             i, amount = resources[k], np.float64(amounts[k])
-            price, usual = plain[i] / amount, facts[i, WORTH]
-            sales = max(left[i], 0.0) / facts[i, TYPICAL]
-            own = (
-                2 * facts[i, PAST] - 1,
-                (facts[i, DEMAND] - sales) / (facts[i, DEMAND] + sales + 1) * 2,
-                4 * (facts[i, FLUID] - price) / (facts[i, FLUID] + price + usual),
-                4 * price / (price + usual) - 1.5,
-                3 / np.sqrt(sales + 1) - 1,
-                1.5 - 2 / count,
-                2 * _squashed(plain[i] * count / (cost + 1e-9 * usual) - 1) if cost > 0 else 0.0,
-                2 * _squashed(amount / facts[i, TYPICAL] - 1),
-            )
-            for h in range(HIDDEN + 2):
-                sums[h] = shared[h]
-            for s in range(len(own)):
-                for h in range(HIDDEN + 2):
-                    sums[h] += own[s] * weights[EPISODE_SIGNALS + s, h]
-            dearer, scarcer = sums[HIDDEN], sums[HIDDEN + 1]
-            for h in range(HIDDEN):
-                unit = _squashed(sums[h])
-                dearer += unit * weights[INPUTS + 1, h]
-                scarcer += unit * weights[INPUTS + 2, h]
             # The room for overbooking is no forecast, so the shift is of what can be sold firmly.
-            shift = MOST_SHIFT * _squashed(scarcer) * max(left[i] - facts[i, ROOM] - amount, 0.0)
+            shift = MOST_SHIFT * corrections[i, SHIFT] * max(left[i] - max(room[i], 0) - amount, 0)
+            markup = corrections[i, MARKUP] + bundled * corrections[i, BUNDLED]
+            markup += 2 * (1 - chance) * corrections[i, DOUBTFUL]
             charge = drop(times, firsts, steps, worth, time, i, left[i] - shift, amount)
-            charge *= 1 + _MOST_MARKUP * _squashed(dearer)
-            profit, plain[i] = profit - charge, charge / amount
+            charge *= 1 + _MOST_MARKUP * markup
+            profit, prices[i] = profit - charge, charge / amount
         if profit > best + (TIE if action else -TIE) * values[o]:
             action, best = o + 1, profit
     return action

@@ -1,76 +1,90 @@
-"""How the episode so far compares with the history, in numbers with no unit."""
-
-import math
-from functools import lru_cache
+"""How the episode so far compares with the history and the forecasts, in numbers with no unit."""
 
 import numpy as np
 
-from dynalloc_env import Market
-from dynalloc_env.arrays import Floats, quotient
+from baselines.agents.demand.from_seen import Demand
+from baselines.agents.generalist.loads import add_asked, add_wanted
+from baselines.agents.generalist.trends import ERROR, LEVEL, QUALITY, VOLUME, trends
+from baselines.agents.generalist.usual import usual_of
+from dynalloc_env import Instance, Market
+from dynalloc_env.arrays import Array, Floats, quotient
+from dynalloc_env.model.instance import span
 
-_RECENT = 0.08  # of the usual customers: the memory of the quick signals
-_PERIODS = 8  # of equally many past customers, within which values are compared
+_FADING = 0.95  # of a resource's forecast errors, from one solve to the next
+_FEW_SALES = 20  # an error on much less demand than this is mostly chance
 
 
 class Signals:
-    def __init__(self, market: Market) -> None:
-        self._market, self._usual = market, _usual_values(market)
-        self._past = np.zeros(0) if market.history is None else market.history.times
-        self._total = len(self._past) / market.history_horizons
-        self._share = self._count = self._surprise = 0.0
-        self._recent = [0.0, 0.0, 0.0]  # customers, usual customers, and surprise in values
+    """At each solve, `look_back` over the customers since the last one, and then `look_ahead`.
 
-    def after(self, time: float, group: int, value: float, chance: float) -> Floats:
-        """Count the waiting customer, whose best option has `value`, and return the signals."""
-        share, surprise = time, 0.0
-        if past := len(self._past):
-            # Observed times are float32, and half of a day's customers are taken to have come.
-            share = float(self._past.searchsorted((time - 1e-7, time + 1e-7)).mean()) / past
-            means, spread = self._usual
-            usual = means[group, min(int(share * _PERIODS), _PERIODS - 1)]
-            surprise = max(-3.0, min(3.0, (value - usual) / spread))
-        fading, expected = (
-            math.exp((self._share - share) / _RECENT),
-            (share - self._share) * self._total,
-        )
-        seen, usual_seen, surprises = self._recent
-        self._recent = [
-            seen * fading + 1,
-            usual_seen * fading + expected,
-            surprises * fading + surprise,
+    Each signal is scaled to about −1 to 1. `chance` is that of a booking's showing.
+    """
+
+    def __init__(self, market: Market, chance: float) -> None:
+        self._usual = usual_of(market)
+        # The history is a sample too, and so makes every comparison noisier.
+        self._noise = 1 + 1 / market.history_horizons
+        thinness = 2 * np.sqrt(1 - 1 / self._noise) - 0.7
+        self._constants = [market.calendar is not None, thinness, 2 * (1 - chance)]
+        self._stages: list[list[float]] = []
+        self._count, self._time, self._share = 0, 0.0, 0.0
+        self._foretold: tuple[Demand, Floats] | None = None
+        # By resource: all demand so far; and of that worth serving, what came and was forecast.
+        self._asked, (self._came, self._expected) = np.zeros((2, 2, market.n_resources))
+
+    def look_back(self, seen: Instance, time: float) -> Floats:
+        """Return the signals of the whole market."""
+        new, stage = span(seen, self._count, seen.n_customers), np.zeros((2, 4))
+        share = float(self._usual.share_before(np.array(time))) if self._usual else time
+        if self._usual:
+            usual = (share - self._share) * self._usual.customers
+            stage[:, VOLUME] = new.n_customers - usual, usual
+            stage[0, [QUALITY, LEVEL]] = self._usual.surprises(new)
+            stage[1, [QUALITY, LEVEL]] = new.n_customers
+        if self._foretold:
+            come = Demand(new, np.ones(new.n_customers))
+            stage[:, ERROR] = self._forecast_error(come, time, *self._foretold)
+            add_asked(come, self._asked)
+        self._stages.append([share - self._share, *(stage.ravel() / self._noise)])
+        self._count, self._time, self._share = seen.n_customers, time, share
+        return np.append(_summary(np.array(self._stages)), self._constants)
+
+    def look_ahead(self, demand: Demand, sales: Floats, typical: Floats, prices: Floats) -> Array:
+        """Return a row of signals for each resource, of which `sales` of `typical` size are left.
+
+        prices: (4, m) with the capacity left, with a little less and more, and by the LP.
+        """
+        (price, scarcer, ampler, fluid), ahead = prices, np.zeros((2, len(sales)))
+        self._foretold = demand, price
+        add_asked(demand, ahead)
+        to_come, usual = ahead[0] / typical, quotient(ahead[1], ahead[0])
+        dearness = quotient(price, price + usual)
+        signals = [
+            2 * quotient(self._asked[0], self._asked[0] + ahead[0], 1.0) - 1,
+            np.tanh(3 * (self._came - self._expected) / (self._expected + _FEW_SALES * typical)),
+            2 * (to_come - sales) / (to_come + sales + 1),
+            3 / np.sqrt(sales + 1) - 1,
+            4 * dearness - 1.5,
+            4 * (dearness - quotient(dearness @ ahead[1], ahead[1].sum())),
+            4 * quotient(fluid - price, fluid + price + usual),
+            4 * quotient(scarcer - ampler, scarcer + usual) - 0.7,
         ]
-        self._share, self._count, self._surprise = share, self._count + 1, self._surprise + surprise
-        volume = math.log((self._count + 10) / (share * self._total + 10)) if past else 0.0
-        pace = (
-            math.log((self._recent[0] + 8) / (self._recent[1] * math.exp(volume) + 8))
-            if past
-            else 0.0
-        )
-        level = self._surprise / (self._count + 20)
-        return np.array(
-            [
-                2 * share - 1,
-                math.tanh(2 * volume),
-                math.tanh(3 * pace),
-                math.tanh(3 * level),
-                math.tanh(3 * (self._recent[2] - level * self._recent[0]) / (self._recent[0] + 15)),
-                float(self._market.calendar is not None),
-                2 * (1 - chance),
-                2 / math.sqrt(1 + self._market.history_horizons) - 0.7,  # how thin the history is
-            ]
-        )
+        return np.column_stack(signals).astype(np.float32)
+
+    def _forecast_error(
+        self, come: Demand, time: float, demand: Demand, prices: Floats
+    ) -> tuple[float, float]:
+        """Count the requests worth serving at the last prices, against those that were forecast."""
+        times = demand.customers.times
+        due = demand.weights * ((times >= self._time - 1e-7) & (times < time - 1e-7))
+        self._came *= _FADING
+        self._expected *= _FADING
+        expected = add_wanted(Demand(demand.customers, due), prices, self._expected)
+        return add_wanted(come, prices, self._came) - expected, expected
 
 
-@lru_cache(maxsize=2)
-def _usual_values(market: Market) -> tuple[Floats, float]:
-    """Return the history's mean best value by group and period, and the spread around those."""
-    past, size = market.history, market.n_groups * _PERIODS
-    if past is None:
-        return np.zeros(0), 1.0
-    values = past.values.max(axis=1)
-    cells = past.groups * _PERIODS + np.arange(len(values)) * _PERIODS // len(values)
-    means = quotient(
-        np.bincount(cells, values, size), np.bincount(cells, minlength=size), values.mean()
-    )
-    spread = float((values - means[cells]).std() + 0.05 * values.mean())
-    return means.reshape(-1, _PERIODS), spread or 1.0
+def _summary(stages: Floats) -> Floats:
+    shares, sums, sizes = (part.copy() for part in (stages[:, 0], stages[:, 1:5], stages[:, 5:]))
+    chances, lasting, passing = trends(shares, sums, sizes)
+    changes = np.tanh(3 * np.append(lasting, passing[[VOLUME, QUALITY, ERROR]]))
+    return np.concatenate([changes, 1.5 * chances[1:], [2 * shares.sum() - 1]])

@@ -31,6 +31,8 @@ class SeenCustomers:
         self._amounts.append(usage[cells])
 
     def instance(self) -> Instance:
+        if self._earlier and not self._times:
+            return self._earlier[0]
         n, q, m = len(self._times), self._market.n_options, self._market.n_resources
         nothing = [np.empty(0, np.int64)]
         options, resources = np.divmod(np.concatenate(nothing + self._cells), m)

@@ -48,9 +48,9 @@ def test_names_order_and_currency_change_no_decision(name):
     np.testing.assert_array_equal(*decisions)
 
 
-def test_the_learning_adds_to_the_same_agent_with_its_network_off():
+def test_under_regimes_the_learning_adds_to_the_same_agent_with_its_network_off():
     agents = ["generalist", "generalist:network=false"]
-    assert compare("airline", agents, episodes=25, customers=150, drift=1).winner() == agents[0]
+    assert compare("airline", agents, episodes=40, customers=150, regimes=3).winner() == agents[0]
 
 
 def test_the_weights_are_small_versioned_and_checked(tmp_path):
