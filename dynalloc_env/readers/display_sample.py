@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from dynalloc_env.errors import InputError
 from dynalloc_env.limits import check_size
 from dynalloc_env.model.instance import from_options
 from dynalloc_env.readers.display_contracts import read_contracts
@@ -16,9 +17,9 @@ from dynalloc_env.scenarios.replay import Recording, Replay
 
 
 def recognises(source: Source, parameters: Mapping[str, Any]) -> bool:
-    """It begins with a row of numbers, and its name or `ads` leads to its contracts."""
+    """Its contracts are given, or it has the usual name and begins with a row of numbers."""
     numbers = any(re.fullmatch(r'"?\d[\d\s.,;"eE+-]*', line) for line in first_lines(source, 1))
-    return numbers and ("ads" in parameters or "-sample" in source.name)
+    return ("ads" in parameters and source.kind == "text") or (numbers and "-sample" in source.name)
 
 
 def read(
@@ -35,7 +36,7 @@ def read(
     n, m = 0, len(shares)
     check_size(source.label, customers=len(lines), resources=m, options=1, entries=len(lines) * m)
     quality = np.empty((len(lines), m))
-    delimiter = next((mark for mark in ";\t" if mark in first_lines(source, 1)[0]), ",")
+    delimiter = next((mark for mark in ";\t" if mark in "".join(first_lines(source, 1))), ",")
     while lines:
         line = lines.take("an impression").replace('"', "").rstrip(delimiter)
         if not line:  # an empty row, as a spreadsheet saves it
@@ -48,6 +49,8 @@ def read(
             )
         quality[n] = [lines.number(cell, "a quality") for cell in cells]
         n += 1
+    if not n:
+        raise InputError(f"{source.label} has no row of numbers. Get a whole copy.")
     impressions, eligible = np.nonzero(quality[:n])
     instance = from_options(
         source.label,

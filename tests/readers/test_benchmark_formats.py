@@ -78,6 +78,14 @@ def test_errors_name_the_file_and_the_line(name, old, new, message):
         read_sample(name, FILES[name].replace(old, new))
 
 
+@pytest.mark.parametrize(
+    ("content", "message"), [("n/a,6\n", "line 1: a quality"), ("# none\n", "no row of numbers")]
+)
+def test_a_sample_with_its_contracts_named_is_not_taken_for_a_log(content, message):
+    with pytest.raises(InputError, match=message):
+        read_sample("site-sample.txt", content, ads="site-ads.txt")
+
+
 @pytest.mark.parametrize("delimiter", [";", "\t"])
 def test_a_sample_that_went_through_a_spreadsheet(delimiter):
     content = (FILES["site-sample.txt"] + ",\n").replace(",", delimiter)
