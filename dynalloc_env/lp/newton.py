@@ -32,82 +32,60 @@ def add_sparsely(
     """
     c, n, m = len(starts) - 1, len(totals), len(origins)
     mean = np.zeros(m)
+
+    def add_row(k: Any, first: Any, stop: Any, weight: float) -> None:
+        """Add the products of entry k with those from `first` to `stop`, and their mirrors."""
+        i, part = resources[k], weight * amounts[k]
+        for h in _span(first, stop):
+            other = resources[h]
+            twice = 2.0 if other == i and h != k else 1.0
+            at = origins[np.uint32(max(i, other))] + min(i, other)
+            system[np.uint64(at)] += twice * part * amounts[h]
+
     for j in range(n):
         first, stop, total = firsts[j], firsts[j + 1], totals[j]
-        low, high = m, 0
-        for k in range(starts[first], starts[stop]):
+        low, high, main = m, 0, 0.0
+        for k in _span(starts[first], starts[stop]):
             low, high = min(low, resources[k]), max(high, resources[k] + 1)
+        for a in range(first, stop):
+            main = max(main, scale[a])
         # Where the options fill a stretch, as upgrades do, one outer product serves for all pairs.
         # It would cancel badly against an option that is all but certain.
         together = (
             stop - first > 2
             and high - low < 3 * (starts[stop] - starts[first])
-            and scale[first:stop].max() < 0.999 * total
+            and main < 0.999 * total
         )
         for a in range(first, stop):
-            others = scale[c + j]
-            for b in range(first, stop):
-                others += scale[b] if b != a else 0.0
-            own = scale[a] if together else scale[a] * others / total
-            for k in range(np.uint64(starts[a]), np.uint64(starts[a + 1])):
-                _add_row(
-                    resources,
-                    amounts,
-                    k,
-                    np.uint64(starts[a]),
-                    k + np.uint64(1),
-                    own,
-                    origins,
-                    system,
-                )
+            own = scale[a]
+            if not together:
+                others = scale[c + j]
+                for b in range(first, stop):
+                    others += scale[b] if b != a else 0.0
+                own = own * others / total
+            for k in _span(starts[a], starts[a + 1]):
+                add_row(k, starts[a], k + np.uint64(1), own)
             for b in range(first, first if together else a):
                 if scale[a] + scale[b] > 1e-5 * total:
                     weight = -scale[a] * scale[b] / total
-                    for k in range(np.uint64(starts[a]), np.uint64(starts[a + 1])):
-                        _add_row(
-                            resources,
-                            amounts,
-                            k,
-                            np.uint64(starts[b]),
-                            np.uint64(starts[b + 1]),
-                            weight,
-                            origins,
-                            system,
-                        )
+                    for k in _span(starts[a], starts[a + 1]):
+                        add_row(k, starts[b], starts[b + 1], weight)
         if together:
             for a in range(first, stop):
                 add_usage(starts, resources, amounts, a, scale[a], mean)
             for i in range(low, high):
                 if mean[i]:
-                    row, left, factor = (
-                        system[origins[i] + low : origins[i] + i + 1],
-                        mean[low:],
-                        mean[i] / total,
-                    )
-                    for k in range(len(row)):
-                        row[k] -= factor * left[k]
-            mean[low:high] = 0.0
+                    row, factor = np.uint64(origins[i] + low), mean[i] / total
+                    for k in _span(0, i + 1 - low):
+                        system[row + k] -= factor * mean[np.uint64(low) + k]
+            for k in _span(low, high):
+                mean[k] = 0.0
 
 
 @inlined
-def _add_row(
-    resources: Array,
-    amounts: Floats,
-    k: Any,
-    first: Any,
-    stop: Any,
-    weight: float,
-    origins: Ints,
-    system: Floats,
-) -> None:
-    """Add the products of entry k with the entries from `first` to `stop`, and their mirrors."""
-    i, part = resources[k], weight * amounts[k]
-    for h in range(first, stop):
-        other = resources[h]
-        twice = 2.0 if other == i and h != k else 1.0
-        system[np.uint64(origins[np.uint32(max(i, other))] + min(i, other))] += (
-            twice * part * amounts[h]
-        )
+def _span(first: Any, stop: Any) -> range:
+    """Unsigned indices spare Numba's check for negative ones."""
+    return range(np.uint64(first), np.uint64(stop))
 
 
 @compiled
@@ -145,10 +123,11 @@ def add_densely(
 
 
 @reordering
-def _dot(one: Floats, other: Floats) -> float:
+def _dot(one: Floats, start: int, other: Floats, other_start: int, length: int) -> float:
+    """It takes positions, as two slices would cost more than the sum."""
     total = 0.0
-    for k in range(len(one)):
-        total += one[k] * other[k]
+    for k in _span(0, length):
+        total += one[np.uint64(start) + k] * other[np.uint64(other_start) + k]
     return total
 
 
@@ -159,9 +138,7 @@ def factorise(edge: Ints, origins: Ints, system: Floats) -> None:
         row, diagonal = origins[i], system[origins[i] + i]
         for k in range(edge[i], i + 1):
             low = max(edge[i], edge[k])
-            rest = system[row + k] - _dot(
-                system[row + low : row + k], system[origins[k] + low : origins[k] + k]
-            )
+            rest = system[row + k] - _dot(system, row + low, system, origins[k] + low, k - low)
             if k < i:
                 system[row + k] = rest / system[origins[k] + k]
             else:
@@ -198,12 +175,13 @@ def direction(
         for o in range(firsts[j], firsts[j + 1]):
             add_usage(starts, resources, amounts, o, dx[o] - scale[o] * dz[c + j], change)
     for i in range(m):
-        row = system[origins[i] + edge[i] : origins[i] + i]
-        change[i] = (change[i] - _dot(row, change[edge[i] : i])) / system[origins[i] + i]
+        known = _dot(system, origins[i] + edge[i], change, edge[i], i - edge[i])
+        change[i] = (change[i] - known) / system[origins[i] + i]
     for i in range(m - 1, -1, -1):
         change[i] /= system[origins[i] + i]
-        for k in range(edge[i], i):
-            change[k] -= system[origins[i] + k] * change[i]
+        row, solved = np.uint64(origins[i]), change[i]
+        for k in _span(edge[i], i):
+            change[k] -= system[row + k] * solved
     for j in range(n):
         for o in range(firsts[j], firsts[j + 1]):
             dz[o] = priced(starts, resources, amounts, o, change)

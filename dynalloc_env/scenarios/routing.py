@@ -42,16 +42,20 @@ class Routing(Generated):
         links = {pair: i for i, pair in enumerate(p for p in pairs if _distance(*p) == 1)}
         check_demand("routing", customers, len(links), _PATHS, _PATHS * (rows + columns))
         values = np.zeros((len(pairs), _PATHS))
-        entries = []
+        either_way = links | {(b, a): i for (a, b), i in links.items()}
+        option_rows: list[int] = []
+        used: list[int] = []
         for j, pair in enumerate(pairs):
-            for o, path in enumerate(_paths(*pair)):
-                values[j, o] = np.sqrt(_distance(*pair))
-                entries += [(j * _PATHS + o, links[min(hop), max(hop)]) for hop in pairwise(path)]
+            paths = _paths(*pair)
+            values[j, : len(paths)] = np.sqrt(_distance(*pair))
+            for o, path in enumerate(paths):
+                option_rows += [j * _PATHS + o] * (len(path) - 1)
+                used += [either_way[hop] for hop in pairwise(path)]
         load = np.mean([_distance(*pair) for pair in pairs]) * (1 + _LEAST_BANDWIDTH) / 2
         capacities = np.full(len(links), customers * load / len(links) / tightness)
-        option_rows, used = np.array(entries).T
-        zeros, ones = np.zeros(len(pairs)), np.ones(len(used))
-        self._kinds = from_entries(zeros, values, zeros, option_rows, used, ones, capacities)
+        entries = np.array(option_rows), np.array(used), np.ones(len(used))
+        zeros = np.zeros(len(pairs))
+        self._kinds = from_entries(zeros, values, zeros, *entries, capacities)
         super().__init__(
             name="routing",
             customers=customers,
