@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from dynalloc_env.arrays import Array, Floats, Ints
-from dynalloc_env.compiled import compiled, inlined, reordering
-from dynalloc_env.lp.rows import add_usage, priced
+from dynalloc_env.compiled import compiled, reordering
+from dynalloc_env.lp.rows import add_usage, priced, unsigned_range
 
 _BLOCK = 256
 
@@ -36,7 +36,7 @@ def add_sparsely(
     def add_row(k: Any, first: Any, stop: Any, weight: float) -> None:
         """Add the products of entry k with those from `first` to `stop`, and their mirrors."""
         i, part = resources[k], weight * amounts[k]
-        for h in _span(first, stop):
+        for h in unsigned_range(first, stop):
             other = resources[h]
             twice = 2.0 if other == i and h != k else 1.0
             at = origins[np.uint32(max(i, other))] + min(i, other)
@@ -45,7 +45,7 @@ def add_sparsely(
     for j in range(n):
         first, stop, total = firsts[j], firsts[j + 1], totals[j]
         low, high, main = m, 0, 0.0
-        for k in _span(starts[first], starts[stop]):
+        for k in unsigned_range(starts[first], starts[stop]):
             low, high = min(low, resources[k]), max(high, resources[k] + 1)
         for a in range(first, stop):
             main = max(main, scale[a])
@@ -63,12 +63,12 @@ def add_sparsely(
                 for b in range(first, stop):
                     others += scale[b] if b != a else 0.0
                 own = own * others / total
-            for k in _span(starts[a], starts[a + 1]):
+            for k in unsigned_range(starts[a], starts[a + 1]):
                 add_row(k, starts[a], k + np.uint64(1), own)
             for b in range(first, first if together else a):
                 if scale[a] + scale[b] > 1e-5 * total:
                     weight = -scale[a] * scale[b] / total
-                    for k in _span(starts[a], starts[a + 1]):
+                    for k in unsigned_range(starts[a], starts[a + 1]):
                         add_row(k, starts[b], starts[b + 1], weight)
         if together:
             for a in range(first, stop):
@@ -76,16 +76,10 @@ def add_sparsely(
             for i in range(low, high):
                 if mean[i]:
                     row, factor = np.uint64(origins[i] + low), mean[i] / total
-                    for k in _span(0, i + 1 - low):
+                    for k in unsigned_range(0, i + 1 - low):
                         system[row + k] -= factor * mean[np.uint64(low) + k]
-            for k in _span(low, high):
+            for k in unsigned_range(low, high):
                 mean[k] = 0.0
-
-
-@inlined
-def _span(first: Any, stop: Any) -> range:
-    """Unsigned indices spare Numba's check for negative ones."""
-    return range(np.uint64(first), np.uint64(stop))
 
 
 @compiled
@@ -126,7 +120,7 @@ def add_densely(
 def _dot(one: Floats, start: int, other: Floats, other_start: int, length: int) -> float:
     """It takes positions, as two slices would cost more than the sum."""
     total = 0.0
-    for k in _span(0, length):
+    for k in unsigned_range(0, length):
         total += one[np.uint64(start) + k] * other[np.uint64(other_start) + k]
     return total
 
@@ -180,7 +174,7 @@ def direction(
     for i in range(m - 1, -1, -1):
         change[i] /= system[origins[i] + i]
         row, solved = np.uint64(origins[i]), change[i]
-        for k in _span(edge[i], i):
+        for k in unsigned_range(edge[i], i):
             change[k] -= system[row + k] * solved
     for j in range(n):
         for o in range(firsts[j], firsts[j + 1]):

@@ -3,6 +3,8 @@
 Indices are made unsigned, which spares Numba's check for negative ones in the innermost loops.
 """
 
+from typing import Any
+
 import numpy as np
 
 from dynalloc_env.arrays import Array, Floats, Ints
@@ -10,10 +12,15 @@ from dynalloc_env.compiled import inlined
 
 
 @inlined
+def unsigned_range(first: Any, stop: Any) -> range:
+    return range(np.uint64(first), np.uint64(stop))
+
+
+@inlined
 def priced(starts: Ints, resources: Array, amounts: Floats, row: int, prices: Floats) -> float:
     """Return the row's usage · prices."""
     total = 0.0
-    for k in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+    for k in unsigned_range(starts[row], starts[row + 1]):
         total += amounts[k] * prices[np.uint32(resources[k])]
     return total
 
@@ -23,5 +30,5 @@ def add_usage(
     starts: Ints, resources: Array, amounts: Floats, row: int, times: float, totals: Floats
 ) -> None:
     """Add `times` × the row's usage to `totals`."""
-    for k in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+    for k in unsigned_range(starts[row], starts[row + 1]):
         totals[np.uint32(resources[k])] += times * amounts[k]

@@ -4,7 +4,7 @@ import numpy as np
 
 from dynalloc_env.arrays import Array, Floats, Ints
 from dynalloc_env.compiled import compiled
-from dynalloc_env.lp.rows import add_usage
+from dynalloc_env.lp.rows import add_usage, unsigned_range
 from dynalloc_env.lp.simplex import minimise
 
 _NO_CHOICE = -1
@@ -114,7 +114,7 @@ def _screen(
             allocation[j, o], best_case[o] = 0.0, -np.inf
             if values[j, o] > 0 and weights[j] > 0:
                 profit, swing = values[j, o], 0.0
-                for k in range(np.uint64(starts[j * q + o]), np.uint64(starts[j * q + o + 1])):
+                for k in unsigned_range(starts[j * q + o], starts[j * q + o + 1]):
                     profit -= amounts[k] * prices[np.uint32(resources[k])]
                     swing += amounts[k] * radius[np.uint32(resources[k])]
                 best_case[o] = profit + swing
